@@ -1,0 +1,140 @@
+"""The tuned condensation: cell.c under PyOP2, for any law and any uniform elasticity."""
+
+from functools import cached_property
+from importlib.resources import files
+from typing import Any
+from zlib import crc32
+
+import firedrake
+import numpy as np
+import ufl
+from firedrake import Cofunction, Function
+from firedrake.interpolation import get_interpolator
+from petsc4py import PETSc
+from pyop2 import op2
+
+from ..materials import VOIGT, Law
+from ..mesh.shapes import shape_of
+from .condensation import Residual
+from .spaces import Spaces
+
+
+def _table(kind: str, name: str, values: Any) -> str:
+    array = np.asarray(values)
+    extents = "".join(f"[{extent}]" for extent in array.shape)
+    body = str(array.tolist()).replace("[", "{").replace("]", "}")
+    return f"static const {kind} {name}{extents} = {body};"
+
+
+def _source(spaces: Spaces) -> str:
+    """cell.c behind its tables, with nodes and Gauss points in Firedrake's order."""
+    dimension, modes = spaces.dimension, spaces.strain_modes
+    points = spaces.gauss_points
+    shape = shape_of(dimension, spaces.phase.cell_node_map().arity)
+    order = np.argsort(shape.in_firedrake)
+    gradients = shape.gradients(np.vstack([points, points.mean(axis=0)]))[:, order].swapaxes(1, 2)
+    monomials = sorted({mode.axes for mode in modes})
+    sizes = {
+        "DIM": dimension,
+        "NN": len(order),
+        "NQ": len(points),
+        "NV": len(VOIGT[dimension]),
+        "NM": len(monomials),
+        "NS": len(spaces.stress_modes),
+        "NE": len(modes),
+        "PATCH_EXACT": int(spaces.patch_exact),
+    }
+    tables = [
+        _table("double", "WEIGHT", shape.quadrature[1]),
+        _table("double", "SHAPE", shape.values(points)[:, order]),
+        _table("double", "GRADIENT", gradients[:-1]),
+        _table("double", "CENTRE_GRADIENT", gradients[-1]),
+        _table("double", "MONOMIAL", [(2 * points[:, list(m)] - 1).prod(axis=1) for m in monomials]),
+        _table("int", "PAIR", VOIGT[dimension]),
+        _table("int", "COMPONENT", [mode.component for mode in modes]),
+        _table("int", "POLYNOMIAL", [monomials.index(mode.axes) for mode in modes]),
+    ]
+    defines = [f"#define {name} {value}" for name, value in sizes.items()]
+    body = files(__package__).joinpath("cell.c").read_text(encoding="utf-8")
+    return "\n".join(["#include <math.h>", *defines, *tables, body])
+
+
+def _allocate(rows: Any, columns: Any) -> op2.Mat:
+    maps = [(rows.cell_node_map(), columns.cell_node_map(), None)]
+    sparsity = op2.Sparsity((rows.dof_dset, columns.dof_dset), maps, block_sparse=False)
+    return op2.Mat(sparsity, float)
+
+
+class TunedCondensation:
+    """Implements `Condensation`."""
+
+    def __init__(
+        self, spaces: Spaces, phase: Function, law: Law, elasticity: np.ndarray, free: Function
+    ) -> None:
+        self._spaces, self._free = spaces, free
+        variable = ufl.variable(phase)
+        slope = ufl.diff(law(variable), variable)
+        values = ufl.as_vector([law(variable), slope, ufl.diff(slope, variable)])
+        self._law = Function(spaces.at_gauss_points(3))
+        self._law_values = get_interpolator(firedrake.interpolate(values, self._law.function_space()))
+        self._code = _source(spaces)
+        self._elasticity = op2.Global(elasticity.size, elasticity.ravel(), float, comm=phase.comm)
+        self._kernels: dict[str, op2.Kernel] = {}
+        self._stiffness = _allocate(spaces.displacement, spaces.displacement)
+
+    @cached_property
+    def _tangent(self) -> tuple[op2.Mat, op2.Mat]:
+        phase, displacement = self._spaces.phase, self._spaces.displacement
+        return _allocate(phase, phase), _allocate(displacement, phase)
+
+    def _run(self, name: str, outputs: list[Any], *inputs: Function | Cofunction) -> None:
+        if name not in self._kernels:
+            # loopy's cache tells wrappers apart by name, and never looks at this code.
+            unique = f"{name}_{crc32(self._code.encode()):x}"
+            code = self._code.replace(f" {name}(", f" {unique}(")
+            self._kernels[name] = op2.Kernel(code, unique, requires_zeroed_output_arguments=True)
+        mesh = self._spaces.mesh
+        coordinates, law, *others = (
+            field.dat(op2.READ, field.cell_node_map())
+            for field in (mesh.coordinates, self._law, *inputs)
+        )
+        shared = (coordinates, law, self._elasticity(op2.READ))
+        op2.par_loop(self._kernels[name], mesh.cell_set, *outputs, *shared, *others)
+
+    def _assemble(self, name: str, matrices: list[op2.Mat], *inputs: Function) -> None:
+        nodes = self._spaces.phase.cell_node_map()
+        for matrix in matrices:
+            matrix.zero()
+        self._run(name, [matrix(op2.INC, (nodes, nodes)) for matrix in matrices], *inputs)
+        for matrix in matrices:
+            matrix.assemble()
+
+    def refresh(self) -> None:
+        self._law_values.assemble(tensor=self._law)
+
+    def stiffness(self) -> PETSc.Mat:
+        self._assemble("cell_stiffness", [self._stiffness], self._free)
+        return self._stiffness.handle
+
+    def residual(self, displacement: Function) -> Residual:
+        value = op2.Global(1, 0.0, float, comm=displacement.comm)
+        parts = Function(self._spaces.phase), Function(self._spaces.displacement)
+        outputs = [part.dat(op2.INC, part.cell_node_map()) for part in parts]
+        self._run("cell_residual", [value(op2.INC), *outputs], displacement)
+        return Residual(float(value.data_ro[0]), *(part.dat.data_ro for part in parts))
+
+    def tangent(self, displacement: Function) -> tuple[PETSc.Mat, PETSc.Mat]:
+        self._assemble("cell_tangent", list(self._tangent), displacement, self._free)
+        return self._tangent[0].handle, self._tangent[1].handle
+
+    def recover(self, displacement: Function) -> Function:
+        return self.respond(displacement, Cofunction(self._spaces.modes.dual()))[0]
+
+    def respond(self, displacement: Function, source: Cofunction) -> tuple[Function, np.ndarray]:
+        modes, force = Function(self._spaces.modes), Function(self._spaces.displacement)
+        outputs = [
+            modes.dat(op2.WRITE, modes.cell_node_map()),
+            force.dat(op2.INC, force.cell_node_map()),
+        ]
+        self._run("cell_modes", outputs, displacement, source)
+        return modes, force.dat.data_ro

@@ -1,0 +1,42 @@
+"""What a user can add from Python, beyond a problem file."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from firedrake import DirichletBC, MeshGeometry
+
+from .formulations import Term
+from .materials import Law
+
+
+@dataclass(frozen=True)
+class Constraint:
+    """The integral `form(fields)` stays at or below `upper`, in every load case."""
+
+    form: Term
+    upper: float
+    name: str = "constraint"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Extensions:
+    """The keyword arguments that `optimize`, `check` and `reduced_functional` pass on.
+
+    Attributes:
+        mesh: A Firedrake mesh, in place of the problem's box or file.
+        bcs: Homogeneous supports on that mesh, or a function from the displacement space to them.
+        stiffness_law: f(φ) as a UFL expression.
+        elasticity: The solid's Voigt matrix: an array, or a function from the coordinates to UFL.
+        terms: Further terms of the Lagrangian.
+        objective: What to minimise in place of half the compliance.
+        constraints: Inequality constraints.
+    """
+
+    mesh: MeshGeometry | None = None
+    bcs: Sequence[DirichletBC] | Callable[[Any], Sequence[DirichletBC]] = ()
+    stiffness_law: Law | None = None
+    elasticity: Any = None
+    terms: Sequence[Term] = ()
+    objective: Term | None = None
+    constraints: Sequence[Constraint] = ()

@@ -1,0 +1,178 @@
+"""A problem's supports, loads and kept regions as values on the nodes, checked for sense."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..errors import ProblemError
+from ..problem import Problem
+from ..problem.tables import Limit, Region
+from ..problem.where import AXES, Selection
+from .geometry import Geometry
+from .loads import LoadCase, load_cases, vector
+from .rigidity import require_supported
+from .selection import Selected
+
+
+@dataclass(frozen=True)
+class Conditions:
+    """Every array has a row per node."""
+
+    fixed: np.ndarray  # per direction
+    springs: np.ndarray  # stiffness per direction
+    kept: np.ndarray  # 1 solid, 0 void, NaN free to change
+    cases: list[LoadCase]
+    port: np.ndarray  # its dot product with the displacement is the output's travel
+    limit_shares: list[np.ndarray]  # for each limit, weights that add up to 1
+
+    def map(self, change: Callable[[np.ndarray], np.ndarray]) -> "Conditions":
+        """The same with `change` applied to each array, always in one order."""
+        return Conditions(
+            change(self.fixed),
+            change(self.springs),
+            change(self.kept),
+            [replace(c, force=change(c.force), body_force=change(c.body_force)) for c in self.cases],
+            change(self.port),
+            [change(shares) for shares in self.limit_shares],
+        )
+
+    @property
+    def loaded(self) -> np.ndarray:
+        """The nodes that carry a load other than body force."""
+        return np.any([case.force.any(axis=1) for case in self.cases], axis=0)
+
+
+def build_conditions(
+    problem: Problem, geometry: Geometry, also_fixed: np.ndarray | None = None
+) -> Conditions:
+    _check_plane(problem, geometry.dimension)
+    fixed = _fixed(problem, geometry)
+    if also_fixed is not None:
+        fixed |= also_fixed
+    springs, port = np.zeros_like(geometry.points), np.zeros_like(geometry.points)
+    for index, spring in enumerate(problem.spring):
+        key = f"spring[{index}]"
+        stiffness = vector(spring.stiffness, geometry.dimension, f"{key}.stiffness")
+        springs += np.outer(Selected(geometry, spring.where, key).shares(), stiffness)
+    if problem.port is not None:
+        direction = vector(problem.port.direction, geometry.dimension, "port.direction")
+        shares = Selected(geometry, problem.port.where, "port").shares()
+        port = np.outer(shares, direction / np.linalg.norm(direction))
+        if not port[~fixed].any():
+            raise ProblemError("port.where: the supports hold it still")
+    conditions = Conditions(
+        fixed,
+        springs,
+        _kept(problem, geometry),
+        _working_cases(problem, geometry, fixed),
+        port,
+        [_limit_shares(limit, geometry, f"limit[{i}]") for i, limit in enumerate(problem.limit)],
+    )
+    require_supported(geometry, fixed | (springs > 0))
+    if problem.design.solid_under_loads:
+        touched = (conditions.loaded | port.any(axis=1))[geometry.cells].any(axis=1)
+        nodes = np.unique(geometry.cells[touched])
+        conditions.kept[nodes[conditions.kept[nodes] != 0]] = 1
+    _check_room(problem, geometry, conditions.kept)
+    return conditions
+
+
+def _check_plane(problem: Problem, dimension: int) -> None:
+    for key in ("plane", "thickness"):
+        if dimension == 3 and getattr(problem.mesh, key) is not None:
+            raise ProblemError(f"mesh.{key}: is for 2D meshes, and this one is 3D")
+
+
+def _fixed(problem: Problem, geometry: Geometry) -> np.ndarray:
+    fixed = np.zeros(geometry.points.shape, dtype=bool)
+    axes = AXES[: geometry.dimension]
+    for index, support in enumerate(problem.support):
+        nodes = Selected(geometry, support.where, f"support[{index}]").nodes()
+        for axis in support.fix or axes:
+            if axis not in axes:
+                raise ProblemError(f"support[{index}].fix: z means nothing on a 2D mesh")
+            fixed[nodes, axes.index(axis)] = True
+    for index, symmetry in enumerate(problem.symmetry):
+        place = Selected(geometry, symmetry.where, f"symmetry[{index}]")
+        normal, position = symmetry.plane
+        fixed[place.nodes(), normal] = True
+        side = geometry.points[:, normal] - position
+        if side.min() < -geometry.tolerance and side.max() > geometry.tolerance:
+            place.fail("the plane cuts through the mesh; mesh one side of it only")
+    return fixed
+
+
+def _working_cases(problem: Problem, geometry: Geometry, fixed: np.ndarray) -> list[LoadCase]:
+    for index, load in enumerate(problem.load):
+        for kind in ("traction", "force", "pressure", "moment", "body_force", "gravity"):
+            value = getattr(load, kind)
+            if value is not None and not np.any(value) and not np.any(load.covariance or 0):
+                raise ProblemError(f"load[{index}].{kind}: the load is zero")
+    uncertain = {load.case for load in problem.load if load.covariance is not None}
+    working = []
+    for case in load_cases(problem, geometry):
+        total = abs(case.force + case.body_force)
+        if total[~fixed].sum() > 1e-12 * total.sum():
+            working.append(case)
+        elif case.name not in uncertain and any(case.name == load.case for load in problem.load):
+            cause = "acts only on nodes fixed in its direction" if total.any() else "adds up to zero"
+            raise ProblemError(f"load: case {case.name!r} {cause}")
+    if not working:
+        raise ProblemError("load: every load acts only on nodes fixed in its direction")
+    return working
+
+
+def _kept(problem: Problem, geometry: Geometry) -> np.ndarray:
+    def places(name: str, regions: tuple[Region, ...]) -> list[Selected]:
+        return [Selected(geometry, r.where, f"{name}[{i}]") for i, r in enumerate(regions)]
+
+    solids, voids = places("solid", problem.solid), places("void", problem.void)
+    kept = np.full(len(geometry.points), np.nan)
+    # Where the two kinds meet inside a cell, a node belongs to the region that holds it,
+    # and solid wins a tie.
+    for value, regions in ((0, voids), (1, solids)):
+        for region in regions:
+            kept[geometry.cells[region.cells()]] = value
+    for value, regions in ((0, voids), (1, solids)):
+        for region in regions:
+            kept[region.node_mask] = value
+    for solid in solids:
+        for void in voids:
+            swallowed = any(
+                not np.any(kept[geometry.cells[region.cells()]] == value)
+                for value, region in ((0, void), (1, solid))
+            ) and np.intersect1d(solid.cells(), void.cells()).size
+            if swallowed or np.intersect1d(solid.core_cells(), void.core_cells()).size:
+                solid.fail(f"overlaps {void.key}; a place cannot be both kept and empty")
+    return kept
+
+
+def _check_room(problem: Problem, geometry: Geometry, kept: np.ndarray) -> None:
+    if not np.isnan(kept).any():
+        raise ProblemError("solid, void: the kept and empty regions leave nothing to design")
+    target = problem.design.volume_fraction
+    if target is None or not (problem.design.constrains_volume or problem.design.match_volume):
+        return
+    volumes = geometry.node_volumes / geometry.node_volumes.sum()
+    solid, room = volumes[kept == 1].sum(), volumes[kept != 0].sum()
+    if solid >= target:
+        raise ProblemError(
+            f"design.volume_fraction: the solid regions alone fill {solid:.3f} of the volume, "
+            f"which exceeds {target}"
+        )
+    if room <= target:
+        raise ProblemError(
+            f"design.volume_fraction: the void regions leave {room:.3f} of the volume, "
+            f"less than {target}"
+        )
+
+
+def _limit_shares(limit: Limit, geometry: Geometry, key: str) -> np.ndarray:
+    place = Selected(geometry, limit.where or Selection(), key)
+    if limit.displacement is not None:
+        return place.shares()
+    volumes = place.volume_weights()
+    if not volumes.any():
+        place.fail("holds no volume")
+    return volumes / volumes.sum()

@@ -1,0 +1,117 @@
+"""A Firedrake mesh whose nodes know their numbers in the whole Geometry."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import firedrake
+import numpy as np
+from firedrake.mesh import plex_from_cell_list
+from mpi4py import MPI
+
+from ..errors import ProblemError
+from ..parallel import on_root
+from .geometry import Geometry, Group
+from .shapes import HEXAHEDRON, TETRAHEDRON, shape_of
+
+
+@dataclass(frozen=True, eq=False)
+class Domain:
+    mesh: firedrake.MeshGeometry
+    numbers: np.ndarray  # of the nodes that this rank owns
+    grid: tuple[int, ...] | None = None
+
+    @cached_property
+    def _all_numbers(self) -> list[np.ndarray]:
+        return self.mesh.comm.gather(self.numbers) or []
+
+    def scatter(self, whole: np.ndarray | None) -> np.ndarray:
+        """This rank's rows of an array that rank 0 holds."""
+        owners = self._all_numbers
+        return self.mesh.comm.scatter(None if whole is None else [whole[rows] for rows in owners])
+
+    def gather(self, owned: np.ndarray) -> np.ndarray:
+        """The whole array on rank 0, and no rows elsewhere. For set-up and pictures only."""
+        owners, parts = self._all_numbers, self.mesh.comm.gather(owned)
+        if parts is None:
+            return owned[:0]
+        return np.concatenate(parts)[np.argsort(np.concatenate(owners))]
+
+
+def distribute(geometry: Geometry | None, comm: MPI.Comm) -> Domain:
+    """Spread over the ranks a Geometry that rank 0 holds."""
+    cells = labels = sizes = order = None
+    if geometry is not None:
+        # DMPlex numbers the base of a 3D cell the other way round.
+        plex_order = {HEXAHEDRON: [0, 3, 2, 1, 4, 5, 6, 7], TETRAHEDRON: [0, 2, 1, 3]}
+        cells = geometry.cells[:, plex_order.get(geometry.shape, slice(None))]
+        # Node numbers travel with the mesh in place of its coordinates.
+        labels = np.zeros_like(geometry.points)
+        labels[:, 0] = np.arange(len(labels))
+        parts = _bisect(geometry.points[cells[:, 0]], np.arange(len(cells)), comm.size)
+        sizes, order = [len(part) for part in parts], np.concatenate(parts).astype(np.int32)
+    dimension, grid, smallest = comm.bcast(
+        geometry and (geometry.dimension, geometry.grid, min(sizes or []))
+    )
+    if not smallest:
+        raise ProblemError(f"mesh: has fewer cells than the {comm.size} ranks")
+    plex = plex_from_cell_list(dimension, cells, labels, comm, name="firedrake_default_topology")
+    overlap = (firedrake.DistributedMeshOverlapType.NONE, 0)
+    mesh = firedrake.Mesh(
+        plex,
+        comm=comm,
+        distribution_parameters={"partition": (sizes, order), "overlap_type": overlap},
+    )
+    domain = Domain(mesh, mesh.coordinates.dat.data_ro[:, 0].round().astype(int), grid)
+    mesh.coordinates.dat.data[:] = domain.scatter(geometry and geometry.points)
+    return domain
+
+
+def _bisect(positions: np.ndarray, cells: np.ndarray, count: int) -> list[np.ndarray]:
+    """Recursive coordinate bisection: quick, and the same in every run."""
+    if count == 1 or len(cells) < 2:
+        return [cells] + [cells[:0]] * (count - 1)
+    here = positions[cells]
+    order = cells[np.argsort(here[:, np.ptp(here, axis=0).argmax()], kind="stable")]
+    half = count // 2
+    cut = len(cells) * half // count
+    return _bisect(positions, order[:cut], half) + _bisect(positions, order[cut:], count - half)
+
+
+def adopt(mesh: firedrake.MeshGeometry) -> tuple[Domain, Geometry]:
+    """A user's own mesh, and on rank 0 its Geometry, with its markers as groups."""
+    from .reader import right_handed
+
+    space = mesh.coordinates.function_space()
+    linear = space.ufl_element().degree() == 1 and space.finat_element.is_dg() is False
+    if mesh.extruded or not linear or space.value_size != mesh.topological_dimension:
+        raise ProblemError("mesh: must be flat, with linear cells, and not extruded or periodic")
+    comm = mesh.comm
+    scalars = firedrake.FunctionSpace(mesh, "CG", 1)
+    points = mesh.coordinates.dat.data_ro
+    gathered = comm.gather(points)
+
+    # Numbered by position, so that checkpoints do not depend on the number of ranks.
+    numbers = None
+    if gathered is not None:
+        ranks = np.argsort(np.lexsort(np.concatenate(gathered).T))
+        numbers = np.split(ranks, np.cumsum([len(part) for part in gathered])[:-1])
+    domain = Domain(mesh, comm.scatter(numbers))
+    label = firedrake.Function(scalars)
+    label.dat.data[:] = domain.numbers
+    local = label.dat.data_ro_with_halos.astype(int)
+    cells = comm.gather(local[scalars.cell_node_map().values])
+    groups = {
+        str(marker): domain.gather(
+            np.isin(np.arange(len(points)), scalars.boundary_nodes(int(marker)))
+        )
+        for marker in sorted(set().union(*comm.allgather(mesh.exterior_facets.unique_markers)))
+    }
+    whole = domain.gather(points)
+
+    def geometry() -> Geometry:
+        corners = np.concatenate(cells)
+        corners = corners[:, shape_of(whole.shape[1], corners.shape[1]).in_firedrake]
+        named = {name: Group(nodes=np.flatnonzero(mask)) for name, mask in groups.items()}
+        return Geometry(whole, right_handed(whole, corners), named)
+
+    return domain, on_root(comm, geometry)

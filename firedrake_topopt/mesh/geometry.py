@@ -1,0 +1,140 @@
+"""A whole mesh as arrays. One rank holds it, to set a problem up and to draw the result."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from .shapes import HEXAHEDRON, QUADRILATERAL, Shape, shape_of
+
+
+def _no_indices() -> np.ndarray:
+    return np.empty(0, dtype=int)
+
+
+@dataclass(frozen=True)
+class Group:
+    """A named part of a mesh file. One name may stand for a node set and a cell set at once."""
+
+    nodes: np.ndarray = field(default_factory=_no_indices)
+    cells: np.ndarray = field(default_factory=_no_indices)
+    facets: tuple[np.ndarray, ...] = ()  # blocks of corner lists
+
+    @staticmethod
+    def union(groups: Sequence["Group"]) -> "Group":
+        return Group(
+            np.unique(np.concatenate([group.nodes for group in groups])),
+            np.unique(np.concatenate([group.cells for group in groups])),
+            tuple(block for group in groups for block in group.facets),
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Geometry:
+    points: np.ndarray
+    cells: np.ndarray
+    groups: dict[str, Group] = field(default_factory=dict)
+    fields: dict[str, dict[str, Group]] = field(default_factory=dict)  # by name, then by value
+    grid: tuple[int, ...] | None = None  # of a box: its cells per axis; nodes are in C order
+
+    @property
+    def dimension(self) -> int:
+        return self.points.shape[1]
+
+    @property
+    def shape(self) -> Shape:
+        return shape_of(self.dimension, self.cells.shape[1])
+
+    @cached_property
+    def extent(self) -> float:
+        return float(np.linalg.norm(np.ptp(self.points, axis=0)))
+
+    @cached_property
+    def corner_volumes(self) -> np.ndarray:
+        """The integral of each shape function, indexed [cell, corner]."""
+        points, weights = self.shape.quadrature
+        distinct = self.cells[:1] if self.grid else self.cells
+        volumes = determinants(self.points[distinct], self.shape) * weights
+        return np.broadcast_to(volumes @ self.shape.values(points), self.cells.shape)
+
+    @cached_property
+    def cell_volumes(self) -> np.ndarray:
+        return self.corner_volumes.sum(axis=1)
+
+    @cached_property
+    def node_volumes(self) -> np.ndarray:
+        return self.to_nodes(self.cells, self.corner_volumes)
+
+    @cached_property
+    def cell_sizes(self) -> np.ndarray:
+        """The edge of a cube cut into such cells, which is about the distance between nodes."""
+        return (self.cell_volumes / self.shape.quadrature[1].sum()) ** (1 / self.dimension)
+
+    @property
+    def typical_cell_size(self) -> float:
+        """Weighted by volume, so that a few refined spots do not set it."""
+        return float(np.average(self.cell_sizes, weights=self.cell_volumes))
+
+    @cached_property
+    def tolerance(self) -> float:
+        """Coordinates this close are equal; files often hold only seven digits."""
+        return min(1e-6 * self.extent, 0.05 * float(self.cell_sizes.min()))
+
+    def to_nodes(self, entities: np.ndarray, values: np.ndarray) -> np.ndarray:
+        """Add up at each node the values given for every corner of some cells or facets."""
+        return np.bincount(entities.ravel(), values.ravel(), len(self.points)).astype(float)
+
+    def facets_of(self, cells: np.ndarray) -> np.ndarray:
+        return cells[:, self.shape.facets].reshape(-1, len(self.shape.facets[0]))
+
+    def boundary_of(self, cells: np.ndarray) -> np.ndarray:
+        """The facets that belong to just one of these cells."""
+        facets = self.facets_of(cells)
+        labels = label_entities(facets)
+        return facets[np.bincount(labels)[labels] == 1]
+
+    def pieces(self) -> np.ndarray:
+        """A label for each cell, shared by cells that hang together through facets."""
+        if self.grid:
+            return np.zeros(len(self.cells), dtype=int)
+        facets = label_entities(self.facets_of(self.cells))
+        owners = np.arange(len(facets)) // len(self.shape.facets)
+        return components(owners, len(self.cells) + facets)[: len(self.cells)]
+
+
+def determinants(corners: np.ndarray, shape: Shape) -> np.ndarray:
+    """The Jacobian's determinant, indexed [cell, quadrature point]."""
+    gradients = shape.gradients(shape.quadrature[0])
+    return np.stack([np.linalg.det(gradient.T @ corners) for gradient in gradients], axis=1)
+
+
+def label_entities(entities: np.ndarray) -> np.ndarray:
+    """Number corner lists from 0, alike where they hold the same nodes in any order."""
+    ordered = np.sort(entities, axis=1)
+    order = np.lexsort(ordered.T)
+    labels = np.zeros(len(entities), dtype=int)
+    labels[order[1:]] = np.cumsum(np.diff(ordered[order], axis=0).any(axis=1))
+    return labels
+
+
+def components(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """Label the connected components of the graph with these edges."""
+    from scipy.sparse import coo_array, csgraph
+
+    size = max(first.max(initial=0), second.max(initial=0)) + 1
+    graph = coo_array((np.ones(len(first), dtype=bool), (first, second)), shape=(size, size))
+    return csgraph.connected_components(graph, directed=False)[1]
+
+
+def box(size: Sequence[float], grid: Sequence[int]) -> Geometry:
+    """Equal quadrilaterals or hexahedra that fill a box from the origin."""
+    axes = [np.linspace(0, length, count + 1) for length, count in zip(size, grid, strict=True)]
+    points = np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1)
+    numbers = np.arange(points[..., 0].size, dtype=np.int32).reshape(points.shape[:-1])
+    corners = [
+        numbers[tuple(slice(step, step + count) for step, count in zip(corner, grid, strict=True))]
+        for corner in (QUADRILATERAL if len(grid) == 2 else HEXAHEDRON).corners
+    ]
+    cells = np.stack(corners, axis=-1).reshape(-1, len(corners))
+    return Geometry(points.reshape(-1, len(grid)), cells, grid=tuple(grid))

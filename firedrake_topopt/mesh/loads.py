@@ -1,0 +1,114 @@
+"""Loads as forces on nodes, gathered into cases."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..errors import ProblemError
+from ..problem import Problem
+from ..problem.tables import Load
+from ..problem.where import Selection
+from .geometry import Geometry
+from .selection import Selected
+
+
+@dataclass(frozen=True)
+class LoadCase:
+    """Node i carries force[i] + φ[i] body_force[i]."""
+
+    name: str
+    weight: float
+    force: np.ndarray
+    body_force: np.ndarray
+
+
+def vector(values: tuple[float, ...], length: int, key: str) -> np.ndarray:
+    if len(values) != length:
+        raise ProblemError(f"{key}: needs {length} number(s) on this mesh, not {len(values)}")
+    return np.array(values)
+
+
+def rotations(offsets: np.ndarray) -> np.ndarray:
+    """Small rigid rotations about each axis (in 2D, about z), indexed [axis, node, direction]."""
+    if offsets.shape[1] == 2:
+        return (offsets[:, ::-1] * [-1, 1])[None]
+    return np.cross(np.eye(3)[:, None], offsets)
+
+
+def load_cases(problem: Problem, geometry: Geometry) -> list[LoadCase]:
+    """The named cases, then one for each principal direction of each load's covariance.
+
+    Compliance is quadratic in the load, so those add up to exactly its expected value.
+    """
+    weights = {load.case: load.weight for load in problem.load if load.weight is not None}
+    nothing = np.zeros_like(geometry.points)
+    cases: dict[str, LoadCase] = {}
+    scatter = []
+    for index, load in enumerate(problem.load):
+        key, weight = f"load[{index}]", weights.get(load.case, 1.0)
+        place = Selected(geometry, load.where or Selection(), key)
+        case = cases.setdefault(load.case, LoadCase(load.case, weight, nothing * 1, nothing * 1))
+        if load.body_force is not None or load.gravity is not None:
+            case.body_force[:] += _body_force(load, place, problem)
+        else:
+            case.force[:] += _force(load, place, problem.mesh.thickness or 1.0)
+        for number, deviation in enumerate(_deviations(load, geometry.dimension, key), 1):
+            name = f"{load.case}, scatter {number} of {key}"
+            scatter.append(LoadCase(name, weight, np.outer(place.shares(), deviation), nothing))
+    return [*cases.values(), *scatter]
+
+
+def _force(load: Load, place: Selected, thickness: float) -> np.ndarray:
+    dimension = place.geometry.dimension
+    if load.force is not None:
+        return np.outer(place.shares(), vector(load.force, dimension, f"{place.key}.force"))
+    if load.moment is not None:
+        return _couple(place, vector(load.moment, 2 * dimension - 3, f"{place.key}.moment"))
+    areas, normals = place.surface_weights()
+    if not areas.any():
+        place.nodes()
+        place.fail("holds no part of the boundary; for a node, an edge or a volume use force")
+    if load.traction is not None:
+        traction = vector(load.traction, dimension, f"{place.key}.traction")
+        return thickness * np.outer(areas, traction)
+    return -thickness * (load.pressure or 0.0) * normals
+
+
+def _couple(place: Selected, moment: np.ndarray) -> np.ndarray:
+    """Forces that vary linearly over the place, with this moment and no resultant."""
+    shares, points = place.shares(), place.geometry.points
+    modes = rotations(points - shares @ points)
+    inertia = np.einsum("anj,n,bnj->ab", modes, shares, modes)
+    amounts = np.linalg.lstsq(inertia, moment, rcond=1e-10)[0]
+    missed = np.linalg.norm(inertia @ amounts - moment) > 1e-6 * np.linalg.norm(moment)
+    if missed or np.count_nonzero(shares) < 2:
+        place.fail("a moment needs nodes apart from each other, off its axis")
+    return shares[:, None] * np.tensordot(amounts, modes, 1)
+
+
+def _body_force(load: Load, place: Selected, problem: Problem) -> np.ndarray:
+    dimension = place.geometry.dimension
+    if load.gravity is not None:
+        density = problem.material.density or 0.0
+        per_volume = density * vector(load.gravity, dimension, f"{place.key}.gravity")
+    else:
+        per_volume = vector(load.body_force or (), dimension, f"{place.key}.body_force")
+    volumes = place.volume_weights()
+    if not volumes.any():
+        place.cells()
+        place.fail("holds no volume")
+    return (problem.mesh.thickness or 1.0) * np.outer(volumes, per_volume)
+
+
+def _deviations(load: Load, dimension: int, key: str) -> list[np.ndarray]:
+    if load.covariance is None:
+        return []
+    key = f"{key}.covariance"
+    if [len(row) for row in load.covariance] != [dimension] * dimension:
+        raise ProblemError(f"{key}: needs {dimension} rows of {dimension} numbers")
+    covariance = np.array(load.covariance)
+    variances, directions = np.linalg.eigh(covariance)
+    noise = 1e-9 * abs(covariance).max()
+    if abs(covariance - covariance.T).max() > noise or variances.min() < -noise:
+        raise ProblemError(f"{key}: must be symmetric and positive semidefinite")
+    return list((directions * np.sqrt(variances.clip(0))).T[variances > noise])

@@ -1,0 +1,155 @@
+"""From a problem to a model with its solid solution and parameters, ready for a strategy."""
+
+import logging
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from math import prod
+from typing import Any
+
+import numpy as np
+from firedrake import DirichletBC, Function, VectorFunctionSpace
+from mpi4py import MPI
+
+from . import guidelines, memory
+from .errors import ProblemError
+from .extensions import Extensions
+from .mesh.conditions import Conditions, build_conditions
+from .mesh.distributed import Domain, adopt, distribute
+from .mesh.geometry import Geometry, box
+from .model import Model
+from .parallel import from_root, largest, on_root
+from .problem import Problem
+from .problem.units import to_si
+from .solvers.equilibrium import Equilibrium
+
+log = logging.getLogger(__name__)
+_THINNEST_INTERFACE = 0.25  # of a cell
+
+
+@dataclass(frozen=True)
+class Setup:
+    model: Model
+    equilibrium: Equilibrium
+    solid: guidelines.Solid
+    parameters: dict[str, Any]
+    geometry: Geometry  # whole, and on rank 0 only, as is the next
+    conditions: Conditions
+    cells: int
+    cell_size: float
+    memory_bytes: float
+    warnings: list[str]
+
+    def summary(self) -> dict[str, Any]:
+        """What `check` reports."""
+        return {
+            "solid_compliance": self.solid.compliance,
+            "energy_rate": self.solid.energy_rate,
+            "total_force": self.solid.total_force,
+            "volume": self.model.volume * self.model.thickness,
+            "cells": self.cells,
+            "nodes": self.model.spaces.phase.dim(),
+            "cell_size": self.cell_size,
+            "estimated_memory_gib": self.memory_bytes / memory.GIB,
+            "parameters": self.parameters,
+            "warnings": self.warnings,
+        }
+
+
+@contextmanager
+def naming_the_file(problem: Problem) -> Iterator[None]:
+    try:
+        yield
+    except ProblemError as error:
+        raise ProblemError(f"{problem.source}: {error}") from None
+
+
+def prepare(problem: Problem, extensions: Extensions, comm: MPI.Comm) -> Setup:
+    with naming_the_file(problem):
+        strategy, _ = guidelines.choose_strategy(problem, extensions)
+        fits = _MemoryCheck(problem, strategy, comm)
+        domain, also_fixed = None, None
+        if extensions.mesh is not None:
+            domain, geometry = adopt(extensions.mesh)
+            also_fixed = _fixed_by(extensions, domain)
+        elif extensions.bcs:
+            raise ProblemError("bcs: pass the mesh that they belong to as well")
+        else:
+            geometry = on_root(comm, lambda: _geometry(problem, fits))
+        whole = on_root(comm, lambda: build_conditions(problem, geometry, also_fixed))
+        dimension, nodes, cells, cell_size = from_root(
+            comm, lambda: (*geometry.points.shape[::-1], len(geometry.cells), geometry.typical_cell_size)
+        )
+        domain = domain or distribute(geometry, comm)
+        model = Model(problem, domain, _scatter(whole, domain), extensions)
+        preset = guidelines.choose_linear_solver(problem, dimension, nodes)
+        equilibrium = Equilibrium(model, preset)
+        solid = guidelines.solve_solid(model, equilibrium, cell_size)
+    parameters = guidelines.derive_parameters(model, solid, cell_size, preset)
+    guidelines.apply_parameters(model, parameters)
+
+    warnings = []
+    if parameters["interface_width"] < _THINNEST_INTERFACE * cell_size:
+        warnings.append(
+            f"design.interface_width = {parameters['interface_width']:.3g} is too thin for cells "
+            f"of size {cell_size:.3g}: the interface will stick to the mesh. Widen it, or refine."
+        )
+    for warning in warnings:
+        log.warning(warning)
+    needed = fits.estimate(dimension, nodes)
+    return Setup(
+        model, equilibrium, solid, parameters, geometry, whole, cells, cell_size, needed, warnings
+    )
+
+
+class _MemoryCheck:
+    def __init__(self, problem: Problem, strategy: str, comm: MPI.Comm) -> None:
+        self.problem, self.strategy, self.ranks = problem, strategy, comm.size
+        machines = dict(comm.allgather((MPI.Get_processor_name(), memory.machine_bytes())))
+        self.available = sum(machines.values())
+
+    def estimate(self, dimension: int, nodes: int) -> float:
+        preset = guidelines.choose_linear_solver(self.problem, dimension, nodes)
+        return memory.estimate_bytes(dimension, nodes, self.strategy, preset, self.ranks)
+
+    def require(self, dimension: int, nodes: int, key: str) -> None:
+        if self.problem.solver.check_memory:
+            memory.require_memory(self.estimate(dimension, nodes), self.available, key)
+
+
+def _geometry(problem: Problem, fits: _MemoryCheck) -> Geometry:
+    mesh = problem.mesh
+    if mesh.size is not None and mesh.cells is not None:
+        fits.require(len(mesh.cells), prod(count + 1 for count in mesh.cells), "mesh.cells")
+        return box(mesh.size, mesh.cells)
+    if mesh.file is None:
+        raise ProblemError("mesh: give size and cells, or file")
+    from .mesh.reader import read_geometry  # meshio is slow to load
+
+    geometry = read_geometry(mesh.file, to_si(f"1 {mesh.unit}", "length") if mesh.unit else 1.0)
+    fits.require(geometry.dimension, len(geometry.points), "mesh.file")
+    return geometry
+
+
+def _fixed_by(extensions: Extensions, domain: Domain) -> np.ndarray:
+    """The directions and nodes that the user's own conditions hold, on rank 0."""
+    space = VectorFunctionSpace(domain.mesh, "CG", 1)
+    bcs = extensions.bcs(space) if callable(extensions.bcs) else extensions.bcs
+    probe = Function(space).assign(1)
+    for bc in [bcs] if isinstance(bcs, DirichletBC) else bcs:
+        if bc.function_space() not in (space, *(space.sub(i) for i in range(space.value_size))):
+            raise ProblemError('bcs: expected them on VectorFunctionSpace(mesh, "CG", 1) or a sub')
+        values = Function(space)
+        bc.apply(values)
+        if largest(domain.mesh.comm, abs(values.dat.data_ro)) > 0:
+            raise ProblemError("bcs: only zero displacements can be prescribed")
+        bc.zero(probe)
+    return domain.gather(probe.dat.data_ro == 0)
+
+
+def _scatter(whole: Conditions, domain: Domain) -> Conditions:
+    comm = domain.mesh.comm
+    outline = from_root(comm, lambda: whole.map(lambda array: array[:0]))
+    if comm.rank == 0:
+        return whole.map(domain.scatter)
+    return outline.map(lambda _: domain.scatter(None))

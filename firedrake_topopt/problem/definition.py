@@ -1,0 +1,134 @@
+"""A whole problem: its tables, the checks between them, and the way to and from a file."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, Self
+
+import tomli_w
+from pydantic import PrivateAttr, ValidationError, model_validator
+
+from ..errors import ProblemError
+from .base import Table, describe
+from .files import locate, read_toml, with_settings
+from .tables import (
+    Design,
+    Limit,
+    Load,
+    Material,
+    Mesh,
+    Output,
+    Port,
+    Region,
+    Solver,
+    Spring,
+    Support,
+    Symmetry,
+)
+from .units import UnitUse
+
+
+class Problem(Table):
+    """What the user asks for, as frozen and validated values, one attribute per table."""
+
+    mesh: Mesh = Mesh.model_construct()
+    material: Material
+    support: tuple[Support, ...] = ()
+    symmetry: tuple[Symmetry, ...] = ()
+    spring: tuple[Spring, ...] = ()
+    load: tuple[Load, ...] = ()
+    solid: tuple[Region, ...] = ()
+    void: tuple[Region, ...] = ()
+    limit: tuple[Limit, ...] = ()
+    port: Port | None = None
+    design: Design
+    solver: Solver = Solver.model_construct()
+    output: Output = Output.model_construct()
+
+    _source: str = PrivateAttr("problem")
+    _written: dict[str, Any] | None = PrivateAttr(None)
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if not self.load:
+            raise ValueError("load: there is no load; add a [[load]] table")
+        weights: dict[str, float] = {}
+        for index, load in enumerate(self.load):
+            if load.gravity is not None and self.material.density is None:
+                raise ValueError(f"load[{index}].gravity: needs material.density")
+            if load.weight and weights.setdefault(load.case, load.weight) != load.weight:
+                raise ValueError(f"load[{index}].weight: case {load.case!r} has another weight")
+        if (self.design.objective == "mechanism") != (self.port is not None):
+            raise ValueError('port: a [port] table and design.objective = "mechanism" go together')
+        if self.design.objective == "volume" and not self.limit:
+            raise ValueError('limit: design.objective = "volume" needs a [[limit]] table')
+        return self
+
+    @classmethod
+    def from_file(cls, path: str | Path, settings: Mapping[str, Any] | None = None) -> Self:
+        """Read a problem file. `settings` replaces values, as in {"solver.tolerance": 1e-3}."""
+        path = Path(path)
+        problem_data = read_toml(path)
+        return cls.from_dict(problem_data, settings, folder=path.parent, source=str(path))
+
+    @classmethod
+    def from_dict(
+        cls,
+        data: Mapping[str, Any],
+        settings: Mapping[str, Any] | None = None,
+        *,
+        folder: str | Path = ".",
+        source: str = "problem",
+    ) -> Self:
+        """Build a problem from the tables of a file. Relative paths start from `folder`."""
+        try:
+            data = with_settings(data, settings or {})
+            problem = cls._validate_with_units(data)
+            paths = {"mesh.file": problem.mesh.file, "design.initial": problem.design.initial}
+            absolute = {
+                key: str(locate(Path(folder), path))
+                for key, path in paths.items()
+                if isinstance(path, Path)
+            }
+            if absolute:
+                data = with_settings(data, absolute)
+                problem = cls.model_validate(data)
+        except ValidationError as error:
+            raise ProblemError(f"{source}: {describe(error)}") from None
+        except ProblemError as error:
+            raise ProblemError(f"{source}: {error}") from None
+        problem._source, problem._written = source, data
+        return problem
+
+    @classmethod
+    def _validate_with_units(cls, data: dict[str, Any]) -> Self:
+        use = UnitUse()
+        problem = cls.model_validate(data, context=use)
+        if problem.mesh.unit is not None:
+            use.quantities.append(problem.mesh.unit)
+        elif use.quantities and problem.mesh.file is not None:
+            raise ProblemError(
+                "mesh.unit: the unit of the mesh file is in doubt, because other values have "
+                f'units ("{use.quantities[0]}"); add one, as in unit = "mm"'
+            )
+        if use.quantities:
+            cls.model_validate(data, context=UnitUse(True, use.quantities))
+        return problem
+
+    @property
+    def source(self) -> str:
+        """The file that messages name."""
+        return self._source
+
+    def to_dict(self) -> dict[str, Any]:
+        """The tables as they were written, with absolute paths."""
+        if self._written is None:
+            return self.model_dump(mode="json", exclude_none=True)
+        return with_settings(self._written, {})
+
+    def with_settings(self, settings: Mapping[str, Any]) -> Self:
+        """A copy with some values replaced. None removes a key."""
+        return self.from_dict(self.to_dict(), settings, source=self._source)
+
+    def to_toml(self) -> str:
+        """A problem file that reads back to the same values."""
+        return tomli_w.dumps(self.to_dict())

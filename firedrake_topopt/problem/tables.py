@@ -1,0 +1,207 @@
+"""The tables of a problem file. docs/problem-file.md gives the meaning of every key."""
+
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import (
+    Discriminator,
+    Field,
+    StrictBool,
+    StrictStr,
+    Tag,
+    field_validator,
+    model_validator,
+)
+
+from . import units
+from .base import ANY_CASE, POSITIVE, Count, Table
+from .units import Force, ForcePerLength, Length, Number, Stress, Work
+from .where import Axis, Selection
+
+VOLUME_CONSTRAINT = "volume-constraint"
+VOLUME_MINIMIZATION = "volume-minimization"
+LawName = Literal["exponential", "printed", "power", "reuss"]
+
+
+class Mesh(Table):
+    size: tuple[Annotated[Length, POSITIVE], ...] | None = None
+    cells: tuple[Count, ...] | None = None
+    file: Path | None = None
+    unit: StrictStr | None = None
+    plane: Annotated[Literal["strain", "stress"], ANY_CASE] | None = None
+    thickness: Annotated[Length, POSITIVE] | None = None
+    element: Annotated[Literal["paper", "patch-exact"], ANY_CASE] = "paper"
+
+    @field_validator("unit")
+    @classmethod
+    def _is_length(cls, unit: str | None) -> str | None:
+        if unit is not None:
+            units.to_si(f"1 {unit}", "length")
+        return unit
+
+    @model_validator(mode="after")
+    def _box_or_file(self) -> Self:
+        if self.file is not None and (self.size is not None or self.cells is not None):
+            raise ValueError("give either file, or size and cells")
+        if (self.size is None) != (self.cells is None):
+            raise ValueError("a box needs both size and cells")
+        if self.size is not None and self.cells is not None:
+            if len(self.size) not in (2, 3) or len(self.cells) != len(self.size):
+                raise ValueError("size and cells must both have 2 numbers, or both 3")
+            if self.unit is not None:
+                raise ValueError("unit is for a mesh file; write the unit in size")
+        return self
+
+
+class Material(Table):
+    young_modulus: Annotated[Stress, POSITIVE]
+    poisson_ratio: Annotated[Number, Field(gt=-1, lt=0.5)]
+    density: Annotated[units.Density, POSITIVE] | None = None
+
+
+class Region(Table):
+    where: Selection
+
+
+class Support(Region):
+    fix: Annotated[tuple[Axis, ...], Field(min_length=1)] | None = None
+
+
+class Symmetry(Region):
+    @field_validator("where")
+    @classmethod
+    def _one_plane(cls, where: Selection) -> Selection:
+        spans = list(where.spans.values())
+        if len(where.model_dump(exclude_none=True)) != 1 or not spans or len(set(spans[0])) != 1:
+            raise ValueError("a symmetry plane is one coordinate, such as { x = 0.0 }")
+        return where
+
+    @property
+    def plane(self) -> tuple[int, float]:
+        """The index of the normal axis, and the position on it."""
+        ((axis, (position, _)),) = self.where.spans.items()
+        return axis, position
+
+
+class Spring(Region):
+    stiffness: tuple[Annotated[ForcePerLength, Field(ge=0)], ...]
+
+
+class Load(Table):
+    where: Selection | None = None
+    traction: tuple[Stress, ...] | None = None
+    force: tuple[Force, ...] | None = None
+    pressure: Stress | None = None
+    moment: tuple[Work, ...] | None = None
+    body_force: tuple[units.ForcePerVolume, ...] | None = None
+    gravity: tuple[units.Acceleration, ...] | None = None
+    covariance: tuple[tuple[units.ForceSquared, ...], ...] | None = None
+    case: StrictStr = "default"
+    weight: Annotated[Number, POSITIVE] | None = None
+
+    @field_validator("moment", mode="before")
+    @classmethod
+    def _about_z(cls, moment: Any) -> Any:
+        return [moment] if isinstance(moment, int | float | str) else moment
+
+    @model_validator(mode="after")
+    def _one_kind(self) -> Self:
+        kinds = ("traction", "force", "pressure", "moment", "body_force", "gravity")
+        given = [kind for kind in kinds if getattr(self, kind) is not None]
+        if len(given) != 1:
+            found = " and ".join(given) or "none"
+            raise ValueError(f"give exactly one of {', '.join(kinds)}; found {found}")
+        if self.where is None and given[0] not in ("body_force", "gravity"):
+            raise ValueError(f"where is missing: a {given[0]} needs a place")
+        if self.covariance is not None and self.force is None:
+            raise ValueError("covariance goes with force, which is its mean")
+        return self
+
+
+class Limit(Table):
+    compliance: Annotated[Work, POSITIVE] | None = None
+    displacement: Annotated[Length, POSITIVE] | None = None
+    von_mises: Annotated[Stress, POSITIVE] | None = None
+    where: Selection | None = None
+
+    @model_validator(mode="after")
+    def _one_kind(self) -> Self:
+        if [self.compliance, self.displacement, self.von_mises].count(None) != 2:
+            raise ValueError("give exactly one of compliance, displacement, von_mises")
+        if self.displacement is not None and self.where is None:
+            raise ValueError("where is missing: a displacement limit needs a place")
+        if self.compliance is not None and self.where is not None:
+            raise ValueError("a compliance limit takes no where")
+        return self
+
+
+class Port(Region):
+    direction: tuple[Number, ...]
+
+    @field_validator("direction")
+    @classmethod
+    def _has_direction(cls, direction: tuple[float, ...]) -> tuple[float, ...]:
+        if not any(direction):
+            raise ValueError("must not be zero")
+        return direction
+
+
+Initial = Annotated[
+    Annotated[Number, Field(ge=0, le=1), Tag("<number>")] | Annotated[Path, Tag("<folder>")],
+    Discriminator(lambda value: "<folder>" if isinstance(value, str | Path) else "<number>"),
+]
+
+
+class Design(Table):
+    formulation: Annotated[Literal["volume-constraint", "volume-minimization"], ANY_CASE] | None = (
+        None
+    )
+    objective: Annotated[Literal["compliance", "volume", "mechanism"], ANY_CASE] = "compliance"
+    volume_fraction: Annotated[Number, Field(gt=0, lt=1)] | None = None
+    volume_cost: Annotated[Stress, POSITIVE] | None = None
+    match_volume: StrictBool = False
+    interface_width: Annotated[Length, POSITIVE] | None = None
+    perimeter_cost: Annotated[ForcePerLength, POSITIVE] | None = None
+    bound_penalty: Annotated[Stress, POSITIVE] | None = None
+    initial: Initial | None = None
+    stiffness_law: Annotated[LawName, ANY_CASE] = "exponential"
+    stiffness_exponent: Annotated[Number, Field(ge=1, le=50)] = 10.0
+    void_stiffness: Annotated[Number, Field(ge=1e-9, lt=1)] = 1e-3
+    solid_under_loads: StrictBool = False
+
+    @property
+    def constrains_volume(self) -> bool:
+        if self.formulation is not None:
+            return self.formulation == VOLUME_CONSTRAINT
+        return self.volume_cost is None and not self.match_volume and self.objective != "volume"
+
+    @model_validator(mode="after")
+    def _volume_is_set(self) -> Self:
+        if self.objective == "volume":
+            if self.constrains_volume or self.match_volume:
+                raise ValueError('objective = "volume" cannot hold the volume at a target too')
+        elif self.volume_fraction is None:
+            if self.constrains_volume or self.match_volume or self.volume_cost is None:
+                raise ValueError("volume_fraction is missing")
+        if self.match_volume and self.constrains_volume:
+            raise ValueError(f'match_volume goes with formulation = "{VOLUME_MINIMIZATION}"')
+        return self
+
+
+class Solver(Table):
+    strategy: Annotated[Literal["accelerated", "sand", "nand"], ANY_CASE] | None = None
+    optimizer: Annotated[Literal["staggered", "tao"], ANY_CASE] | None = None
+    tolerance: Annotated[Number, POSITIVE] | None = None
+    max_steps: Count = 2000
+    max_time: Annotated[Number, POSITIVE] = 1e6
+    time_step: Annotated[Number, POSITIVE] = 1e-2
+    wall_time: Annotated[units.Seconds, POSITIVE] | None = None
+    linear_solver: Annotated[Literal["direct", "iterative"], ANY_CASE] | None = None
+    petsc_options: dict[str, StrictBool | int | float | str] = Field(default_factory=dict)
+    check_memory: StrictBool = True
+
+
+class Output(Table):
+    checkpoint_seconds: Annotated[units.Seconds, Field(ge=0)] = 30.0
+    series_every: Count | None = None
+    animation: StrictBool = False

@@ -1,0 +1,100 @@
+"""Quantities written with a unit, such as "210 GPa", and their value in SI."""
+
+import math
+import re
+from dataclasses import dataclass, field
+from functools import cache, partial
+from numbers import Real
+from typing import Annotated, Any
+
+from pydantic import BeforeValidator, ValidationInfo
+
+SI_UNITS = {
+    "length": "m",
+    "force": "N",
+    "stress": "Pa",
+    "force per length": "N/m",
+    "force per volume": "N/m^3",
+    "force squared": "N^2",
+    "moment or work": "N*m",
+    "density": "kg/m^3",
+    "acceleration": "m/s^2",
+    "time": "s",
+}
+_NUMBER_AND_UNIT = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*(.*)", re.DOTALL)
+# Products of names with one-digit powers, so that pint is never handed arithmetic to evaluate.
+_FACTOR = r"(?:[^\W\d]+(?:(?:\^|\*\*)-?\d)?|%)"
+_UNIT = re.compile(rf"{_FACTOR}(?:(?:\s*[*/·]\s*|\s+){_FACTOR}){{0,5}}")
+
+
+@dataclass
+class UnitUse:
+    """What one pass of validation met, and whether it is to refuse bare numbers."""
+
+    refuse_bare: bool = False
+    quantities: list[str] = field(default_factory=list)
+
+
+@cache
+def _registry() -> Any:
+    import pint  # slow to load, and most problems have no units
+
+    return pint.UnitRegistry()
+
+
+def to_si(text: str, kind: str) -> float:
+    """The value of a number with a unit, which must measure `kind`, a key of SI_UNITS."""
+    si_unit = SI_UNITS[kind]
+    match = _NUMBER_AND_UNIT.fullmatch(text.strip().replace("−", "-"))
+    if not match or not _UNIT.fullmatch(match[2]):
+        raise ValueError(f'{text!r} is neither a number nor a quantity such as "2.5 {si_unit}"')
+    try:
+        unit = _registry().parse_units(match[2])
+    except Exception:
+        raise ValueError(f"{text!r} has an unknown unit (letter case matters)") from None
+    if not unit.is_compatible_with(si_unit):
+        raise ValueError(f"{text!r} has the wrong unit: expected {kind}, such as {si_unit}")
+    return float(_registry().Quantity(float(match[1]), unit).to(si_unit).magnitude)
+
+
+def _finite(value: Any) -> float:
+    if isinstance(value, bool) or not isinstance(value, Real):
+        raise ValueError(f"expected a number, not {value!r}")
+    if not math.isfinite(value):
+        raise ValueError(f"expected a finite number, not {value}")
+    return float(value)
+
+
+def _quantity(kind: str, value: Any, info: ValidationInfo) -> float:
+    use = info.context if isinstance(info.context, UnitUse) else UnitUse()
+    if isinstance(value, str):
+        use.quantities.append(value)
+        return _finite(to_si(value, kind))
+    number = _finite(value)
+    if use.refuse_bare and number != 0:
+        raise ValueError(
+            f"the unit of {value} is in doubt, because other values have units "
+            f'("{use.quantities[0]}"); write one, as in "{value} {SI_UNITS[kind]}"'
+        )
+    return number
+
+
+def _seconds(value: Any) -> float:
+    return _finite(to_si(value, "time") if isinstance(value, str) else value)
+
+
+def _measuring(kind: str) -> BeforeValidator:
+    return BeforeValidator(partial(_quantity, kind))
+
+
+Number = Annotated[float, BeforeValidator(_finite)]
+Seconds = Annotated[float, BeforeValidator(_seconds)]
+Length = Annotated[float, _measuring("length")]
+Force = Annotated[float, _measuring("force")]
+Stress = Annotated[float, _measuring("stress")]
+ForcePerLength = Annotated[float, _measuring("force per length")]
+ForcePerVolume = Annotated[float, _measuring("force per volume")]
+ForceSquared = Annotated[float, _measuring("force squared")]
+Work = Annotated[float, _measuring("moment or work")]
+Density = Annotated[float, _measuring("density")]
+Acceleration = Annotated[float, _measuring("acceleration")]

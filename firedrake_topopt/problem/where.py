@@ -1,0 +1,94 @@
+"""The ways to name a part of the mesh."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Discriminator, StrictInt, StrictStr, Tag, field_validator, model_validator
+
+from .base import ANY_CASE, POSITIVE, Table
+from .units import Length, Number
+
+AXES = ("x", "y", "z")
+Axis = Annotated[Literal["x", "y", "z"], ANY_CASE]
+
+
+def _one_or_many(value: Any) -> str:
+    return "<many>" if isinstance(value, list | tuple) else "<one>"
+
+
+_ONE_OR_MANY = Discriminator(_one_or_many)
+Span = Annotated[
+    Annotated[Length, Tag("<one>")] | Annotated[tuple[Length, Length], Tag("<many>")], _ONE_OR_MANY
+]
+Direction = Annotated[
+    Annotated[Axis, Tag("<one>")] | Annotated[tuple[Number, ...], Tag("<many>")], _ONE_OR_MANY
+]
+Name = Annotated[
+    Annotated[StrictInt, Tag("<number>")] | Annotated[StrictStr, Tag("<name>")],
+    Discriminator(lambda value: "<name>" if isinstance(value, str) else "<number>"),
+]
+Names = Annotated[
+    Annotated[Name, Tag("<one>")] | Annotated[tuple[Name, ...], Tag("<many>")], _ONE_OR_MANY
+]
+
+
+class Sphere(Table):
+    """A ball; in 2D, a disc."""
+
+    center: tuple[Length, ...]
+    radius: Annotated[Length, POSITIVE]
+
+
+class Cylinder(Sphere):
+    """An endless solid cylinder through `center`; in 2D, along z, a disc."""
+
+    axis: Direction = "z"
+
+    @field_validator("axis")
+    @classmethod
+    def _has_direction(cls, axis: str | tuple[float, ...]) -> str | tuple[float, ...]:
+        if isinstance(axis, tuple) and (len(axis) != 3 or not any(axis)):
+            raise ValueError('expected "x", "y", "z" or three numbers, not all zero')
+        return axis
+
+
+class Selection(Table):
+    """The part of the mesh that meets every condition given."""
+
+    x: Span | None = None
+    y: Span | None = None
+    z: Span | None = None
+    sphere: Sphere | None = None
+    cylinder: Cylinder | None = None
+    group: Names | None = None
+    field: StrictStr | None = None
+    value: Names | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _bare_group(cls, data: Any) -> Any:
+        return data if isinstance(data, dict | Selection) else {"group": data}
+
+    @field_validator("x", "y", "z")
+    @classmethod
+    def _ascending(cls, span: Any) -> Any:
+        if isinstance(span, tuple) and span[0] > span[1]:
+            raise ValueError(f"a range goes from low to high, not {list(span)}")
+        return span
+
+    @model_validator(mode="after")
+    def _complete(self) -> Self:
+        if (self.field is None) != (self.value is None):
+            raise ValueError("field and value go together")
+        if self.field is not None and self.group is not None:
+            raise ValueError("give a group or a field, not both")
+        return self
+
+    @property
+    def spans(self) -> dict[int, tuple[float, float]]:
+        """The range on each axis that has one. A plane is a range of no width."""
+        given = {index: getattr(self, axis) for index, axis in enumerate(AXES)}
+        return {
+            index: span if isinstance(span, tuple) else (span, span)
+            for index, span in given.items()
+            if span is not None
+        }

@@ -1,0 +1,78 @@
+"""The elasticity solve, which every strategy shares."""
+
+import numpy as np
+from petsc4py import PETSc
+
+from ..model import Mechanics, Model
+from .linear import PRESETS, Counts, LinearSolver, add_diagonal
+from .multigrid import box_prolongations, rigid_body_modes
+
+EXACT = 1e-8  # a reduction of the residual that leaves no trace in the results
+
+
+class Equilibrium:
+    def __init__(self, model: Model, preset: str) -> None:
+        self.model, self.preset = model, preset
+        self.counts = Counts()
+        # What stands on the diagonal of fixed rows is free, but should resemble the rest.
+        dimension = model.spaces.dimension
+        self.typical_stiffness = model.problem.material.young_modulus * (
+            model.volume / model.spaces.phase.dim()
+        ) ** (1 - 2 / dimension)
+        self.matrix = self.assemble()
+        self.solver = self._solver()
+
+    def _solver(self) -> LinearSolver:
+        model, domain = self.model, self.model.domain
+        name, prolongations = f"elasticity {self.preset}", []
+        if self.preset == "direct":
+            name += ", one rank" if model.comm.size == 1 and _has_cholmod() else ""
+        else:
+            points = domain.mesh.coordinates.dat.data_ro
+            self.matrix.setNearNullSpace(rigid_body_modes(self.matrix, points, model.comm))
+            if domain.grid and (size := model.problem.mesh.size):
+                prolongations = box_prolongations(domain.grid, size, domain.numbers, model.comm)
+            name += ", box" if prolongations else ""
+        self.matrix.setOption(PETSc.Mat.Option.SPD, True)
+        self.matrix.setOption(PETSc.Mat.Option.SYMMETRY_ETERNAL, True)
+        given = model.problem.solver.petsc_options
+        solver = LinearSolver("elasticity", PRESETS[name], given, self.matrix)
+        if prolongations and solver.options.parameters["pc_type"] == "mg":
+            solver.ksp.pc.setType("mg")
+            solver.ksp.pc.setMGLevels(len(prolongations) + 1)
+            for level, prolongation in enumerate(prolongations, 1):
+                solver.ksp.pc.setMGInterpolation(level, prolongation)
+        return solver
+
+    def assemble(self) -> PETSc.Mat:
+        """Bring the stiffness matrix up to the present phase."""
+        model = self.model
+        matrix = model.condensation.stiffness()
+        springs = model.conditions.springs / model.thickness
+        add_diagonal(matrix, np.where(model.free, springs, self.typical_stiffness))
+        return matrix
+
+    def respond(self, force: np.ndarray, reduction: float, floor: float = 0.0) -> np.ndarray:
+        """K⁻¹ force, with the matrix as last assembled."""
+        self.counts.linear_solves += 1
+        try:
+            return self.solver.solve(force * self.model.free, reduction, floor) * self.model.free
+        finally:
+            self.counts.krylov_iterations += self.solver.ksp.getIterationNumber()
+
+    def solve(self, reduction: float = EXACT) -> Mechanics:
+        """Restore equilibrium at the present phase, starting from the present displacements."""
+        model = self.model
+        self.assemble()
+        displacements = model.u
+        for u, force, imbalance in zip(
+            displacements, model.forces(), model.mechanics().imbalance, strict=True
+        ):
+            floor = EXACT / 100 * abs(model.total(force * u)) ** 0.5
+            u += self.respond(imbalance, reduction, floor)
+        model.set_displacements(displacements)
+        return model.mechanics()
+
+
+def _has_cholmod() -> bool:
+    return bool(PETSc.Sys.hasExternalPackage("suitesparse"))

@@ -1,0 +1,105 @@
+"""SAND's linear system in the phase and the displacements of all load cases.
+
+With its sign turned and the phase scaled node by node, the condensed tangent reads
+
+    | −A   −Bᵀ |
+    | −B    K  |
+
+with one row and column of blocks for each load case, all of which share K.
+"""
+
+import numpy as np
+from petsc4py import PETSc
+
+from .equilibrium import Equilibrium
+from .linear import PRESETS, LinearSolver, add_diagonal, diagonal_of, multiply, scale
+
+_REDUCTION = 1e-2  # an inexact Newton step: the iteration corrects the rest
+_SAME = PETSc.Mat.Structure.SAME_NONZERO_PATTERN
+
+
+class MonolithicSystem:
+    def __init__(self, equilibrium: Equilibrium) -> None:
+        self.equilibrium, self.model = equilibrium, equilibrium.model
+        model = self.model
+        by_phase, mixed = model.condensation.tangent(model.displacements[0])
+        self._phase_block = by_phase.duplicate()
+        self._couplings = [mixed.duplicate() for _ in model.weights]
+        self._transposes = [block.transpose(PETSc.Mat()) for block in self._couplings]
+        rows = [[self._phase_block, *self._transposes]]
+        for case, coupling in enumerate(self._couplings):
+            diagonal = [equilibrium.matrix if other == case else None for other in range(len(model.weights))]
+            rows.append([coupling, *diagonal])
+        self._matrix = PETSc.Mat().createNest(rows, comm=by_phase.comm)
+        self._roots = np.sqrt(model.weights)[:, None, None]
+        given, preset = model.problem.solver.petsc_options, equilibrium.preset
+        self._solver = LinearSolver("sand", PRESETS[f"sand {preset}"], given, self._matrix)
+        if preset == "iterative":
+            self._solver.ksp.pc.setType("python")
+            self._solver.ksp.pc.setPythonContext(_BlockTriangular(equilibrium, self._transposes))
+
+    def assemble(self, own: PETSc.Mat, penalty: np.ndarray, new_multigrid: bool) -> None:
+        """`own` and `penalty` are the tangent of the phase's own terms."""
+        model, block = self.model, self._phase_block
+        self.equilibrium.assemble()
+        block.zeroEntries()
+        for case, displacement in enumerate(model.displacements):
+            by_phase, mixed = model.condensation.tangent(displacement)
+            block.axpy(model.weights[case], by_phase)
+            mixed.copy(self._couplings[case], _SAME)
+            self._add_self_weight(self._couplings[case], case)
+
+        # The Schur complement of K has about this diagonal; the scaling makes it K's.
+        schur = abs(diagonal_of(own)) + penalty + abs(diagonal_of(block))
+        typical = self.equilibrium.typical_stiffness
+        self._scales = np.sqrt(typical / schur) * model.movable
+        block.axpy(1, own)
+        add_diagonal(block, penalty)
+        scale(block, -self._scales, self._scales)
+        add_diagonal(block, -typical * ~model.movable)
+        for coupling, transpose, root in zip(self._couplings, self._transposes, self._roots.flat, strict=True):
+            scale(coupling, None, -root * self._scales)
+            coupling.transpose(transpose)
+        self._matrix.assemble()
+        if new_multigrid and self.equilibrium.preset == "iterative":
+            self.equilibrium.solver.update_preconditioner()
+
+    def _add_self_weight(self, coupling: PETSc.Mat, case: int) -> None:
+        model = self.model
+        weight = model.conditions.cases[case].body_force * model.free / model.thickness
+        if model.total(abs(weight)):
+            nodes = coupling.getOwnershipRangeColumn()[0] + np.indices(weight.shape)[0].ravel()
+            rows = np.arange(weight.size + 1, dtype=PETSc.IntType)
+            coupling.setValuesCSR(rows, nodes.astype(PETSc.IntType), weight.ravel(), addv=True)
+            coupling.assemble()
+
+    def solve(self, residual: np.ndarray, imbalance: np.ndarray) -> np.ndarray:
+        """The update that cancels both: the phase's entries, then those of each displacement."""
+        counts, nodes = self.equilibrium.counts, len(residual)
+        right = np.concatenate([self._scales * residual, (self._roots * imbalance).ravel()])
+        counts.linear_solves += 1
+        try:
+            solution = self._solver.solve(right, _REDUCTION)
+        finally:
+            counts.krylov_iterations += self._solver.ksp.getIterationNumber()
+        displacements = solution[nodes:].reshape(imbalance.shape) * self.model.free / self._roots
+        return np.concatenate([self._scales * solution[:nodes], displacements.ravel()])
+
+
+class _BlockTriangular:
+    """One multigrid cycle for each K, then the scaled Schur complement's diagonal."""
+
+    def __init__(self, equilibrium: Equilibrium, transposes: list[PETSc.Mat]) -> None:
+        self._equilibrium, self._transposes = equilibrium, transposes
+        self._force, self._response = equilibrium.matrix.createVecs()
+
+    def apply(self, _: PETSc.PC, right: PETSc.Vec, result: PETSc.Vec) -> None:
+        nodes = len(self._equilibrium.model.masses)
+        remainder, responses = right.array_r[:nodes].copy(), []
+        forces = np.split(right.array_r[nodes:], len(self._transposes))
+        for force, transpose in zip(forces, self._transposes, strict=True):
+            self._force.array[:] = force
+            self._equilibrium.solver.precondition(self._force, self._response)
+            responses.append(self._response.array.copy())
+            remainder -= multiply(transpose, responses[-1])
+        result.array[:] = np.concatenate([-remainder / self._equilibrium.typical_stiffness, *responses])

@@ -1,0 +1,64 @@
+"""What the pseudo-time loop asks of a strategy."""
+
+from abc import ABC, abstractmethod
+from typing import NamedTuple
+
+import numpy as np
+
+from ..model import Model
+from ..preparation import Setup
+
+
+class Step(NamedTuple):
+    """An accepted step. The model holds its result."""
+
+    duration: float  # in pseudo-time
+    energy: float
+    settled: bool = True  # false while a small error must not end the run
+
+
+class Snapshot(NamedTuple):
+    phi: np.ndarray
+    u: np.ndarray
+    multiplier: float
+
+    @staticmethod
+    def of(model: Model) -> "Snapshot":
+        return Snapshot(model.phi, model.u, model.multiplier)
+
+    def restore(self, model: Model) -> None:
+        model.set_phase(self.phi)
+        model.set_displacements(self.u)
+        model.costs.multiplier.assign(self.multiplier)
+
+
+class Strategy(ABC):
+    """All that a strategy remembers between steps is in `numbers` and `arrays`.
+
+    A checkpoint stores both, so a resumed run takes the very steps of an unbroken one.
+    Each array has a row per node.
+    """
+
+    def __init__(self, setup: Setup) -> None:
+        self.setup, self.model, self.equilibrium = setup, setup.model, setup.equilibrium
+        self.counts = setup.equilibrium.counts
+        self.numbers: dict[str, float] = {}
+        self.arrays: dict[str, np.ndarray] = {}
+
+    def start(self) -> None:
+        """Prepare the first step of a new run, from the model's phase."""
+        self.equilibrium.solve()
+
+    @abstractmethod
+    def step(self) -> Step:
+        """Advance the model, or raise SolverError once retrying has not helped."""
+
+    def equivalent_duration(self, change: np.ndarray, force: float) -> float:
+        """How long the Allen-Cahn flow takes to move by `change`, at a residual of 1-norm `force`.
+
+        With it the paper's error measures the distance from a stationary point,
+        also for steps that are not backward Euler's.
+        """
+        model = self.model
+        distance = model.total(abs(change) * model.masses)
+        return model.viscosity * distance / force if force and distance else float(force == 0)
