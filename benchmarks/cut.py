@@ -1,17 +1,22 @@
 """Cut compliance: a design resampled on a finer grid, its densest 40% made solid, solved again."""
 
-import argparse
 import json
-from pathlib import Path
+import sys
 
 import numpy as np
-from firedrake import Function, SpatialCoordinate, VectorFunctionSpace
+from firedrake import Function, FunctionSpace, VectorFunctionSpace
 from mpi4py import MPI
 from scipy.ndimage import map_coordinates
 
 from benchmarks.cantilever import VOLUME_FRACTION, cantilever
 from firedrake_topopt.extensions import Extensions
-from firedrake_topopt.preparation import prepare
+from firedrake_topopt.mesh.conditions import build_conditions
+from firedrake_topopt.mesh.distributed import distribute
+from firedrake_topopt.mesh.geometry import box
+from firedrake_topopt.model import Model
+from firedrake_topopt.parallel import on_root
+from firedrake_topopt.preparation import scatter_conditions
+from firedrake_topopt.solvers.equilibrium import Equilibrium
 from firedrake_topopt.problem import Problem
 
 REFINEMENT = {2: 4, 3: 2}
@@ -28,40 +33,34 @@ def solid_cells(design: np.ndarray, cells: np.ndarray, fine: np.ndarray) -> np.n
     return solid.reshape(values.shape)
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("designs", type=Path, nargs="+", help=".npy files")
-    parser.add_argument("--cells", type=int, nargs="+", required=True)
-    arguments = parser.parse_args()
-    cells = np.array(arguments.cells)
-    fine = REFINEMENT[len(cells)] * cells
-    settings = {
-        "solver.check_memory": False,
-        "design.stiffness_law": "power",
-        "design.stiffness_exponent": 1,
-        "design.void_stiffness": VOID_STIFFNESS,
-    }
-    problem = Problem.from_dict(cantilever(fine.tolist()), settings)
-    stiffness: list[Function] = []
-
-    def cellwise(phase):
-        if not stiffness:
-            mesh = phase.ufl_operands[0].ufl_domain() if phase.ufl_operands else phase.ufl_domain()
-            centres = Function(VectorFunctionSpace(mesh, "DG", 0)).interpolate(SpatialCoordinate(mesh))
-            stiffness.extend([Function(centres.function_space().sub(0).collapse()).assign(1), centres])
-        return stiffness[0] * phase
-
-    setup = prepare(problem, Extensions(stiffness_law=cellwise), MPI.COMM_WORLD)
-    index = tuple((stiffness[1].dat.data_ro / problem.mesh.size * fine).astype(int).T)
-    results = {}
-    for path in arguments.designs:
-        solid = solid_cells(np.load(path), cells, fine)
-        stiffness[0].dat.data[:] = np.where(solid[index], 1, VOID_STIFFNESS)
-        setup.model.condensation.refresh()
+def cut_compliances(designs: list[np.ndarray], cells: list[int]) -> list[float]:
+    comm, fine = MPI.COMM_WORLD, REFINEMENT[len(cells)] * np.array(cells)
+    problem = Problem.from_dict(cantilever(fine.tolist()))
+    geometry = on_root(comm, lambda: box(problem.mesh.size, problem.mesh.cells))
+    domain = distribute(geometry, comm)
+    conditions = scatter_conditions(on_root(comm, lambda: build_conditions(problem, geometry)), domain)
+    stiffness = Function(FunctionSpace(domain.mesh, "DG", 0)).assign(1)
+    model = Model(problem, domain, conditions, Extensions(stiffness_law=lambda _: stiffness))
+    equilibrium = Equilibrium(model, "direct" if len(cells) == 2 else "iterative")
+    centres = Function(VectorFunctionSpace(domain.mesh, "DG", 0)).interpolate(domain.mesh.coordinates)
+    index = tuple((centres.dat.data_ro / problem.mesh.size * fine).astype(int).T)
+    compliances = []
+    for design in designs:
+        solid = solid_cells(design, np.array(cells), fine)
+        stiffness.dat.data[:] = np.where(solid[index], 1, VOID_STIFFNESS)
+        model.condensation.refresh()
+        model.set_displacements(0 * model.u)
         # The error in the energy is the square of this reduction.
-        results[str(path)] = 2 * setup.equilibrium.solve(1e-3).value
+        compliances.append(2 * equilibrium.solve(1e-3).value)
+    return compliances
+
+
+def main() -> None:
+    """Arguments: the cells, as in 80x40x40, then .npy files. Prints a JSON list."""
+    cells = [int(count) for count in sys.argv[1].split("x")]
+    compliances = cut_compliances([np.load(path) for path in sys.argv[2:]], cells)
     if MPI.COMM_WORLD.rank == 0:
-        print(json.dumps(results, indent=1))
+        print(json.dumps(compliances))
 
 
 if __name__ == "__main__":

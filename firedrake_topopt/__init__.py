@@ -1,0 +1,71 @@
+"""Phase-field structural topology optimization on Firedrake."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from .errors import OutputError, ProblemError, SolverError, TopoptError
+from .progress import show_progress
+from .version import VERSION as __version__
+
+if TYPE_CHECKING:
+    from .extensions import Constraint, Extensions
+    from .formulations import Fields
+    from .optimization import check, optimize
+    from .output.export import export
+    from .problem import Problem
+    from .result import Result
+    from .solvers.reduced import reduced_functional
+    from .studies import Study, front, run_study
+
+# Loaded on first use, so that reading a problem or asking for help does not wait for Firedrake.
+_HOMES = {
+    "Constraint": "extensions",
+    "Extensions": "extensions",
+    "Fields": "formulations",
+    "Problem": "problem",
+    "Result": "result",
+    "Study": "studies",
+    "check": "optimization",
+    "export": "output.export",
+    "front": "studies",
+    "optimize": "optimization",
+    "reduced_functional": "solvers.reduced",
+    "run_study": "studies",
+}
+__all__ = [
+    "Constraint",
+    "Extensions",
+    "Fields",
+    "OutputError",
+    "Problem",
+    "ProblemError",
+    "Result",
+    "SolverError",
+    "Study",
+    "TopoptError",
+    "__version__",
+    "check",
+    "export",
+    "front",
+    "optimize",
+    "reduced_functional",
+    "run_study",
+]
+
+
+show_progress()
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    try:
+        return getattr(import_module(f".{_HOMES[name]}", __name__), name)
+    except ModuleNotFoundError as error:
+        if error.name not in ("firedrake", "mpi4py", "petsc4py", "ufl", "pyadjoint"):
+            raise
+        raise TopoptError(
+            f"Firedrake is not installed (no module {error.name!r}). Run `make demo` in a clone of "
+            "firedrake-topopt, which builds it, or follow https://www.firedrakeproject.org/install.html "
+            "and install this package into that environment."
+        ) from error

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from firedrake import DirichletBC, MeshGeometry
+from mpi4py import MPI
 
 from .formulations import Term
 from .materials import Law
@@ -40,3 +41,6 @@ class Extensions:
     terms: Sequence[Term] = ()
     objective: Term | None = None
     constraints: Sequence[Constraint] = ()
+
+    def communicator(self, given: MPI.Comm | None) -> MPI.Comm:
+        return self.mesh.comm if self.mesh is not None else given or MPI.COMM_WORLD

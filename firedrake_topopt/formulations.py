@@ -7,7 +7,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from firedrake import Constant
-from ufl import Form, Measure, as_vector, dot, grad, inner, max_value, min_value, sym
+from ufl import Form, Measure, as_matrix, as_vector, dev, dot, grad, inner, max_value, min_value, sym, tr
 from ufl.core.expr import Expr
 
 from .materials import VOIGT, Law
@@ -99,3 +99,21 @@ def smooth_phase_terms(phase: Expr, costs: Costs, dx: Measure) -> Form:
 def bound_term(phase: Expr, costs: Costs, nodal_dx: Measure) -> Form:
     """κb B, taken at the nodes: at Gauss points it would let nodal values stray far."""
     return costs.bound_penalty * out_of_bounds(phase) * nodal_dx
+
+
+def in_three_dimensions(fields: Fields, plane: str | None, ratio: float) -> tuple[Expr, Expr]:
+    """Stress and strain as 3 x 3, with the out-of-plane part that Poisson's ratio gives in 2D."""
+    if plane is None:
+        return fields.stress, fields.strain
+
+    def padded(tensor: Expr, factor: float) -> Expr:
+        normal = Constant(factor) * tr(tensor)
+        return as_matrix([[*tensor[0, :], 0], [*tensor[1, :], 0], [0, 0, normal]])
+
+    factors = (ratio, 0.0) if plane == "strain" else (0.0, ratio / (ratio - 1))
+    return padded(fields.stress, factors[0]), padded(fields.strain, factors[1])
+
+
+def von_mises_squared(stress: Expr) -> Expr:
+    """3/2 ‖dev σ‖², of a 3 x 3 stress."""
+    return 1.5 * inner(dev(stress), dev(stress))

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from math import isfinite
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,7 @@ from .solvers.equilibrium import Equilibrium
 WIDTH_PER_CELL = 0.6  # the paper's 2D cantilever has this ratio of γ to h
 PENALTY_PER_VISCOSITY = 1e4
 OVERSHOOT = 1e-3  # how far the most strained node of the solid may push the phase beyond 1
+WARM_UP_STEPS = {"accelerated": 70, "tao": 30}
 DEFAULT_TOLERANCE = {"accelerated": 1e-2, "sand": 1e-3, "nand": 1e-2}
 
 
@@ -27,6 +29,7 @@ class Solid:
     compliance: float
     energy_rate: float  # ē, the volume average of ½ C′(1) ε:ε
     peak_energy_rate: float
+    slope: float  # f′(1)/f(1) of the stiffness law
     mean_displacement: float  # the scale of the Allen-Cahn error
     total_force: list[float]
 
@@ -34,16 +37,16 @@ class Solid:
 def solve_solid(model: Model, equilibrium: Equilibrium, cell_size: float) -> Solid:
     """Expects the model as it was built, before any region is emptied."""
     equilibrium.solve()
-    rates = -sum(
-        weight * model.condensation.residual(displacement).by_phase
-        for weight, displacement in zip(model.weights, model.displacements, strict=True)
-    )
+    elements = [model.condensation.residual(displacement) for displacement in model.displacements]
+    rates = -np.dot(model.weights, [element.by_phase for element in elements])
+    stored = -np.dot(model.weights, [element.value for element in elements])
     # In cells far smaller than the interface, the gradient term holds the phase down.
     masses = model.masses.clip((cell_size / 4) ** model.spaces.dimension)
     solid = Solid(
         compliance=model.thickness * model.compliance(),
         energy_rate=model.total(rates) / model.volume,
         peak_energy_rate=largest(model.comm, rates / masses),
+        slope=model.total(rates) / stored if stored > 0 else 1.0,
         mean_displacement=model.mean_length(model.u),
         total_force=resultant(model),
     )
@@ -86,7 +89,7 @@ def choose_strategy(problem: Problem, extensions: Extensions) -> tuple[str, str 
 
 
 def choose_linear_solver(problem: Problem, dimension: int, nodes: int) -> str:
-    most_nodes = {2: 100_000, 3: 3000}[dimension]
+    most_nodes = {2: 10_000, 3: 3000}[dimension]
     return problem.solver.linear_solver or ("direct" if nodes <= most_nodes else "iterative")
 
 
@@ -105,6 +108,10 @@ def derive_parameters(model: Model, solid: Solid, cell_size: float, preset: str)
         PENALTY_PER_VISCOSITY * perimeter_cost / width, solid.peak_energy_rate / OVERSHOOT
     )
     start = design.volume_fraction if model.holds_volume else 1.0
+    warm_up = 0
+    if (optimizer or strategy) in WARM_UP_STEPS:
+        fresh = 0 if isinstance(design.initial, Path) else WARM_UP_STEPS[optimizer or strategy]
+        warm_up = fresh if solver.warm_up_steps is None else solver.warm_up_steps
     return {
         **design.model_dump(mode="json"),
         **solver.model_dump(mode="json"),
@@ -118,9 +125,11 @@ def derive_parameters(model: Model, solid: Solid, cell_size: float, preset: str)
         "optimizer": optimizer,
         "tolerance": solver.tolerance or DEFAULT_TOLERANCE[strategy],
         "linear_solver": preset,
+        "warm_up_steps": warm_up,
     }
 
 
 def apply_parameters(model: Model, parameters: dict[str, Any]) -> None:
     for name, constant in vars(model.costs).items():
         constant.assign(parameters.get(name) or 0.0)
+    model.viscosity = parameters["perimeter_cost"] / parameters["interface_width"]

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 import numpy as np
-from ufl import exp, max_value, min_value
+from ufl import conditional, exp, max_value, min_value
 from ufl.core.expr import Expr
 
 Law = Callable[[Expr], Expr]
@@ -56,4 +56,4 @@ def eased(law: Law, phase: Expr, easing: Expr) -> Expr:
     """`law` where easing is 0; where it is 1, a straight line with the same ends."""
     void, solid = law(0 * phase), law(0 * phase + 1)
     line = void + (solid - void) * max_value(phase, -void / 2)
-    return law(phase) ** (1 - easing) * line**easing
+    return conditional(easing > 0, law(phase) ** (1 - easing) * line**easing, law(phase))

@@ -63,6 +63,7 @@ class Model:
         self.phase = Function(spaces.phase, name="phase").assign(1)
         self.displacements = [Function(spaces.displacement) for _ in conditions.cases]
         self.costs = Costs(*(Constant(0.0) for _ in dataclass_fields(Costs)))
+        self.viscosity = 0.0  # τ = κφ/γ: pseudo-time is counted in the paper's T_φ
         self.masses = assemble(TestFunction(spaces.phase) * spaces.dx).dat.data_ro
         self.nodal_masses = assemble(TestFunction(spaces.phase) * spaces.nodal_dx).dat.data_ro
         self.volume = self.total(self.masses)
@@ -179,7 +180,11 @@ class Model:
         return self.phase.dat.data_ro.copy()
 
     def set_phase(self, values: np.ndarray | float) -> None:
-        self.phase.dat.data[:] = np.where(self.movable, values, self.conditions.kept)
+        self.set_whole_phase(np.where(self.movable, values, self.conditions.kept))
+
+    def set_whole_phase(self, values: np.ndarray) -> None:
+        """Also in the kept regions."""
+        self.phase.dat.data[:] = values
         self.condensation.refresh()
 
     @property
@@ -194,11 +199,6 @@ class Model:
     @property
     def multiplier(self) -> float:
         return float(self.costs.multiplier)
-
-    @property
-    def viscosity(self) -> float:
-        """τ = κφ/γ: pseudo-time is counted in the paper's T_φ."""
-        return float(self.costs.perimeter_cost) / float(self.costs.interface_width)
 
     @property
     def holds_volume(self) -> bool:
@@ -271,6 +271,3 @@ class Model:
     def bound_stiffness(self) -> np.ndarray:
         """The penalty's second derivative at nodes that are out of bounds."""
         return float(self.costs.bound_penalty) * self.nodal_masses
-
-    def bound_residual(self, phi: np.ndarray) -> np.ndarray:
-        return self.bound_stiffness * (phi - phi.clip(0, 1))

@@ -64,7 +64,8 @@ def naming_the_file(problem: Problem) -> Iterator[None]:
         raise ProblemError(f"{problem.source}: {error}") from None
 
 
-def prepare(problem: Problem, extensions: Extensions, comm: MPI.Comm) -> Setup:
+def prepare(problem: Problem, extensions: Extensions, comm: MPI.Comm | None = None) -> Setup:
+    comm = extensions.communicator(comm)
     with naming_the_file(problem):
         strategy, _ = guidelines.choose_strategy(problem, extensions)
         fits = _MemoryCheck(problem, strategy, comm)
@@ -81,7 +82,7 @@ def prepare(problem: Problem, extensions: Extensions, comm: MPI.Comm) -> Setup:
             comm, lambda: (*geometry.points.shape[::-1], len(geometry.cells), geometry.typical_cell_size)
         )
         domain = domain or distribute(geometry, comm)
-        model = Model(problem, domain, _scatter(whole, domain), extensions)
+        model = Model(problem, domain, scatter_conditions(whole, domain), extensions)
         preset = guidelines.choose_linear_solver(problem, dimension, nodes)
         equilibrium = Equilibrium(model, preset)
         solid = guidelines.solve_solid(model, equilibrium, cell_size)
@@ -147,7 +148,7 @@ def _fixed_by(extensions: Extensions, domain: Domain) -> np.ndarray:
     return domain.gather(probe.dat.data_ro == 0)
 
 
-def _scatter(whole: Conditions, domain: Domain) -> Conditions:
+def scatter_conditions(whole: Conditions, domain: Domain) -> Conditions:
     comm = domain.mesh.comm
     outline = from_root(comm, lambda: whole.map(lambda array: array[:0]))
     if comm.rank == 0:

@@ -64,7 +64,11 @@ static void prepare(const double *x, const double *law, const double *elasticity
     jacobian(x, CENTRE_GRADIENT, T);
     const double J0 = fabs(invert(T, inverse));
     const double size = DIM == 2 ? sqrt(J0) : cbrt(J0);
-    FOR(i, DIM) FOR(j, DIM) { T[i][j] /= size; inverse[i][j] *= size; }
+    FOR(i, DIM) FOR(j, DIM) {
+        /* Constant modes need no frame, and a sliver's would cost every digit. */
+        T[i][j] = NM == 1 ? i == j : T[i][j] / size;
+        inverse[i][j] = NM == 1 ? i == j : inverse[i][j] * size;
+    }
     parent_elasticity(inverse, elasticity, cell);
 
     double gradient[NQ][DIM][NN] = {{{0}}}, total = 0;

@@ -43,6 +43,11 @@ class Spaces:
         )
         return firedrake.VectorFunctionSpace(self.mesh, element, dim=components)
 
+    def sample(self, *values: Expr) -> np.ndarray:
+        """Scalars at the Gauss points of this rank's cells, indexed [point, which]."""
+        field = firedrake.Function(self.at_gauss_points(len(values)))
+        return field.interpolate(ufl.as_vector(values)).dat.data_ro.reshape(-1, len(values))
+
     @cached_property
     def gauss_points(self) -> np.ndarray:
         """In Firedrake's reference cell, in the order of `at_gauss_points`."""
@@ -58,6 +63,8 @@ class Spaces:
     @cached_property
     def _centre(self) -> tuple[Expr, Expr, Expr]:
         """T = J₀ / |det J₀|^(1/n), its inverse, and |det J₀|, at the centre of each cell."""
+        if self.simplex:
+            return ufl.Identity(self.dimension), ufl.Identity(self.dimension), ufl.as_ufl(1)
         tensors = firedrake.TensorFunctionSpace(self.mesh, "DG", 0)
         scalars = firedrake.FunctionSpace(self.mesh, "DG", 0)
         jacobian = firedrake.Function(tensors).interpolate(ufl.Jacobian(self.mesh))

@@ -46,7 +46,7 @@ class Conditions:
 def build_conditions(
     problem: Problem, geometry: Geometry, also_fixed: np.ndarray | None = None
 ) -> Conditions:
-    _check_plane(problem, geometry.dimension)
+    _check_dimension(problem, geometry.dimension)
     fixed = _fixed(problem, geometry)
     if also_fixed is not None:
         fixed |= also_fixed
@@ -78,7 +78,9 @@ def build_conditions(
     return conditions
 
 
-def _check_plane(problem: Problem, dimension: int) -> None:
+def _check_dimension(problem: Problem, dimension: int) -> None:
+    if dimension == 3 and problem.output.animation:
+        raise ProblemError("output.animation: is for 2D; in 3D use output.series_every")
     for key in ("plane", "thickness"):
         if dimension == 3 and getattr(problem.mesh, key) is not None:
             raise ProblemError(f"mesh.{key}: is for 2D meshes, and this one is 3D")

@@ -24,7 +24,14 @@ from .tables import (
     Support,
     Symmetry,
 )
-from .units import UnitUse
+from .units import SI_UNITS, UnitUse
+
+_DERIVED_KINDS = {
+    "volume_cost": "stress",
+    "interface_width": "length",
+    "perimeter_cost": "force per length",
+    "bound_penalty": "stress",
+}
 
 
 class Problem(Table):
@@ -128,6 +135,20 @@ class Problem(Table):
     def with_settings(self, settings: Mapping[str, Any]) -> Self:
         """A copy with some values replaced. None removes a key."""
         return self.from_dict(self.to_dict(), settings, source=self._source)
+
+    def with_parameters(self, parameters: Mapping[str, Any]) -> Self:
+        """A copy in which the derived values, all in SI if the problem has units, are written out."""
+        use = UnitUse()
+        self.model_validate(self.to_dict(), context=use)
+        kinds = _DERIVED_KINDS if use.quantities or self.mesh.unit else {}
+        return self.with_settings(
+            {
+                f"{table}.{key}": f"{value!r} {SI_UNITS[kinds[key]]}" if key in kinds else value
+                for table, keys in (("design", Design.model_fields), ("solver", Solver.model_fields))
+                for key in keys
+                if (value := parameters[key]) not in (None, {})
+            }
+        )
 
     def to_toml(self) -> str:
         """A problem file that reads back to the same values."""

@@ -14,7 +14,7 @@ from pydantic import (
 )
 
 from . import units
-from .base import ANY_CASE, POSITIVE, Count, Table
+from .base import ANY_CASE, POSITIVE, Count, Table, Whole
 from .units import Force, ForcePerLength, Length, Number, Stress, Work
 from .where import Axis, Selection
 
@@ -195,6 +195,7 @@ class Solver(Table):
     max_steps: Count = 2000
     max_time: Annotated[Number, POSITIVE] = 1e6
     time_step: Annotated[Number, POSITIVE] = 1e-2
+    warm_up_steps: Annotated[Whole, Field(ge=0)] | None = None
     wall_time: Annotated[units.Seconds, POSITIVE] | None = None
     linear_solver: Annotated[Literal["direct", "iterative"], ANY_CASE] | None = None
     petsc_options: dict[str, StrictBool | int | float | str] = Field(default_factory=dict)

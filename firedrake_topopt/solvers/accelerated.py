@@ -1,82 +1,146 @@
+"""The quick route to a stationary point of the same Lagrangian: one elasticity solve a step.
+
+With the stress frozen, compliance lies below a convex function of the phase that has the same
+gradient. A step minimises a node-by-node form of that bound, and adds Nesterov's momentum.
+"""
+
+from typing import Any
+
 import numpy as np
 from scipy.optimize import brentq
 from scipy.special import wrightomega
 
 from ..errors import SolverError
-from .backward_euler import E
+from ..preparation import Setup
 from .bounds import restore_volume, unresolved_force
+from .equilibrium import EXACT
 from .linear import diagonal_of
 from .strategy import Snapshot, Step, Strategy
+from .warm_up import WarmUp
+
+_REDUCTION = 0.03  # of the warm-started residual; the energy's error is its square
+_TIME_STEP = 30.0  # only keeps the bound strictly convex where nothing else does
+_BOLDNESS = 0.9  # stress does move, so the bound is more curved than it need be
+_WARM_UP_MOMENTUM = 0.9
+_MOST_CAUTION = 1e6
+_ROUND_OFF = 1e-11
 
 
 class Accelerated(Strategy):
-    def __init__(self, setup):
+    def __init__(self, setup: Setup) -> None:
         super().__init__(setup)
-        self.lap = diagonal_of(self.model.laplacian)
+        self.warm_up = WarmUp(setup)
+        self._laplacian_diagonal = diagonal_of(self.model.laplacian)
 
-    def start(self):
-        m = self.model
-        self.n = 0; self.k = 0
-        self.N = int(E("N", 30))
-        self.ease()
-        m.condensation.refresh()
-        self.mech = self.equilibrium.solve(1e-3)
-        self.x = m.phi
-        self.energy = self.mech.value + m.phase_energy()
-        self.caution = 1.0
-        self.res = m.smooth_phase_residual()
+    def start(self) -> None:
+        self.numbers = {"steps": 0, "streak": 0, "caution": 1.0}
+        self.warm_up.apply(0)
+        super().start()
+        self.arrays = {"minimiser": self.model.phi}
+        self.resume()
 
-    def ease(self):
-        m = self.model
-        s = min(self.n / self.N, 1) if self.N else 1
-        if not hasattr(self, "kphi"): self.kphi = float(m.costs.perimeter_cost); self.tau = m.viscosity
-        self.e = (1 - s ** E("POW", 1)) * E("E0", 1)
-        m.easing.assign(self.e)
-        m.costs.perimeter_cost.assign(self.kphi * (1 - E("KP", 0) * (1 - s ** E("KPOW", 1))))
+    def resume(self) -> None:
+        self.warm_up.apply(self.numbers["steps"])
+        self._mechanics = self.model.mechanics()
 
-    def step(self):
-        m = self.model
-        y = m.phi
-        e = self.e
-        lam0 = m.multiplier
-        r = self.res + self.mech.by_phase
-        a = (-self.mech.by_phase).clip(0) + 1e-300
-        p = ((1 - e) * 10 + e * 2 / (y.clip(0) + E("OFF", 0.1))) * E("P", 1) * self.caution
-        tau = m.viscosity
-        D = self.caution * (m.masses * (self.tau / E("DT", 1) + float(m.costs.volume_cost) + tau * (2 - 12 * y * (1 - y)).clip(0) * E("DW", 1)) + tau * float(m.costs.interface_width) ** 2 * self.lap)
-        kb = m.bound_stiffness
+    def conclude(self) -> tuple[float, dict[str, Any]]:
+        self.warm_up.apply(np.inf)
+        return super().conclude()
 
-        def root(c, D, a, p):
-            return wrightomega(np.log(a * p / D) + p * c / D) / p - c / D
+    def step(self) -> Step:
+        model, numbers = self.model, self.numbers
+        start, warming = Snapshot.of(model), numbers["steps"] < self.warm_up.steps
+        start_energy = 0.0 if warming else model.phase_energy()
+        residual = model.smooth_phase_residual() + self._mechanics.by_phase
+        while True:
+            minimiser = self._minimise_bound(start.phi, residual)
+            momentum = numbers["streak"] / (numbers["streak"] + 3)
+            momentum = min(momentum, _WARM_UP_MOMENTUM) if warming else momentum
+            if warming:
+                self.warm_up.apply(numbers["steps"] + 1)
+            model.set_phase(self._carried_on(minimiser, momentum))
+            try:
+                mechanics = self.equilibrium.solve(_REDUCTION)
+                energy = mechanics.value + model.phase_energy()
+                if not warming and not energy <= self._mechanics.value + start_energy + _ROUND_OFF * abs(energy):
+                    raise SolverError("the energy rises")
+                break
+            except SolverError as error:
+                self._retreat(start, error)
+                residual = model.smooth_phase_residual() + self._mechanics.by_phase
 
-        def update(dl):
-            c = r + a + dl * m.masses
-            z = y + root(c, D, a, p)
-            b = z.clip(0, 1)
-            z = np.where(z != b, y + root(c + kb * (y - b), D + kb, a, p), z)
-            return np.where(m.movable, z, y)
+        self._mechanics, self.arrays["minimiser"] = mechanics, minimiser
+        numbers["steps"] += 1
+        numbers["streak"] += 1
+        numbers["caution"] = max(1.0, 0.9 * numbers["caution"])
+        residual = model.smooth_phase_residual() + mechanics.by_phase
+        force = unresolved_force(model, model.phi, residual, self.reference_friction)
+        return Step(self.equivalent_duration(model.phi - start.phi, force), energy, not warming)
 
-        dl = 0
-        if m.holds_volume:
-            f = lambda d: m.volume_excess(update(d))
-            w = self.tau
-            while f(w) > 0 or f(-w) < 0: w *= 4
-            dl = brentq(f, -w, w, xtol=1e-13 * w)
-        x = update(dl)
-        m.costs.multiplier.assign(lam0 + dl)
-        beta = min(self.k / (self.k + E("B0", 3)), E("BM", 1) if not e else E("BE", 0.5))
-        inside = (x > 0) & (x < 1)
-        new = np.where(inside, (x + beta * (x - self.x)).clip(0, 1), x)
-        if m.holds_volume: new = restore_volume(m, new)
-        self.n += 1
-        self.ease()
-        m.set_phase(new)
-        self.mech = self.equilibrium.solve(E("RED", 0.03))
-        energy = self.mech.value + m.phase_energy()
-        self.k += 1
-        if energy > self.energy and not e: self.k = 0
-        self.energy = energy
-        self.x = x
-        self.res = m.smooth_phase_residual()
-        force = unresolved_force(m, new, self.res + self.mech.by_phase, 100 * m.viscosity * m.masses)
-        return Step(self.equivalent_duration(new - y, force), energy, not e)
+    def _retreat(self, start: Snapshot, error: SolverError) -> None:
+        """Drop the momentum first, and after that shorten the step."""
+        numbers = self.numbers
+        start.restore(self.model)
+        self.warm_up.apply(numbers["steps"])
+        if numbers["streak"]:
+            numbers["streak"] = 0
+            return
+        if numbers["caution"] >= _MOST_CAUTION:
+            raise SolverError(f"the step collapsed: {error}")
+        numbers["caution"] *= 4
+        self._mechanics = self.equilibrium.solve(EXACT)
+
+    def _carried_on(self, minimiser: np.ndarray, momentum: float) -> np.ndarray:
+        ahead = minimiser + momentum * (minimiser - self.arrays["minimiser"])
+        phi = np.where((minimiser > 0) & (minimiser < 1), ahead.clip(0, 1), minimiser)
+        if not self.model.holds_volume:
+            return phi
+        phi = restore_volume(self.model, phi)
+        return phi if abs(self.model.volume_excess(phi)) < 1e-11 * self.model.volume else minimiser
+
+    def _minimise_bound(self, phi: np.ndarray, residual: np.ndarray) -> np.ndarray:
+        """Each node's change Δ solves  r + a (1 − exp(−pΔ)) + dΔ + penalty + Δλ m = 0."""
+        model, costs, caution = self.model, self.model.costs, self.numbers["caution"]
+        easing, width = float(model.easing), float(costs.interface_width)
+        pull = (-self._mechanics.by_phase).clip(1e-30 * model.viscosity * model.masses)
+        # The decay rates of 1/f for a steep law and for a straight line.
+        steep, straight = np.clip(self.setup.solid.slope, 10, 100), 2 / (phi.clip(0) + 0.1)
+        rate = caution * _BOLDNESS * ((1 - easing) * steep + easing * straight)
+        well = (2 - 12 * phi * (1 - phi)).clip(0) / width
+        stiffness = caution * (
+            model.masses * (model.viscosity / _TIME_STEP + float(costs.volume_cost))
+            + float(costs.perimeter_cost) * (model.masses * well + width * self._laplacian_diagonal)
+        )
+        # The residual at either bound tells which nodes end up beyond it.
+        at_zero, at_one = (
+            residual - pull * np.expm1(np.minimum(rate * (phi - bound), 200)) + stiffness * (bound - phi)
+            for bound in (0, 1)
+        )
+        bound_stiffness = model.bound_stiffness
+
+        def moved(price: float) -> np.ndarray:
+            force = price * model.masses
+            above = at_one + force < 0
+            penalty = bound_stiffness * (above | (at_zero + force > 0))
+            slope = stiffness + penalty
+            drift = (residual + force + pull + penalty * (phi - above)) / slope
+            change = wrightomega(np.log(pull * rate / slope) + rate * drift) / rate - drift
+            return np.where(model.movable, phi + change, phi)
+
+        if not model.holds_volume:
+            return moved(0.0)
+        known: dict[float, float] = {}
+
+        def excess(price: float) -> float:
+            if price not in known:
+                known[price] = model.volume_excess(moved(price)) / model.volume
+            return known[price] if abs(known[price]) > 1e-13 else 0.0
+
+        near, far = 0.0, np.copysign(0.02 * max(abs(model.multiplier), model.viscosity), excess(0.0))
+        while excess(near) * excess(far) > 0:
+            near, far = far, 8 * far
+        if not np.isfinite(excess(far)):
+            raise SolverError("the phase update is not finite")
+        price = brentq(excess, near, far, xtol=1e-14 * abs(far))
+        costs.multiplier.assign(model.multiplier + price)
+        return moved(price)

@@ -9,16 +9,21 @@ from petsc4py import PETSc
 
 from ..errors import SolverError
 from ..parallel import largest
-from .bounds import penalty_model, restore_volume, stop_at_bounds, unresolved_force
-from .linear import diagonal_of, multiply
+from .bounds import restore_volume, stop_at_bounds, unresolved_force
+from .linear import multiply
 from .strategy import Snapshot, Step, Strategy
 
 E = lambda k, d: float(os.environ.get(k, d))
-MOST_ITERATIONS = 15
-STEP_RANGE = (1e-7, 1e3)  # times the first step
-FORCING = E("ETA", 0.2)  # the residual left, as a share of the step's viscous force
-LONGEST_UPDATE = E("LU", 0.3)  # of the phase, in one Newton iteration
-ROUND_OFF = 1e-12
+_MOST_ITERATIONS = 6  # a shorter step is cheaper than the paper's 15
+_STEP_RANGE = (1e-7, 1e3)  # times the first step
+_GROWTH = {1: 1.6, 2: 1.4, 3: 1.1, 4: 0.9, 5: 0.7, 6: 0.7}  # of the step, by iterations taken
+_CUT = 0.4  # after a failure
+_FORCING = 0.5  # the residual left, as a share of the step's viscous force
+_LAST_FORCING = 0.05  # the same for a step slow enough to end the run
+_IMBALANCE = 0.1  # the energy that equilibrium may lack, as a share of the step's dissipation
+_LONGEST_UPDATE = 0.3  # of the phase in one iteration; longer ones are scaled back
+_HOPELESS_UPDATE = 0.5
+_ROUND_OFF = 1e-12
 
 
 class Drive(NamedTuple):
@@ -44,9 +49,10 @@ class BackwardEuler(Strategy):
         """Complete a step whose equation is solved, and return the mechanical energy."""
 
     def start(self) -> None:
+        super().start()
         self.numbers = {
             "time_step": self.setup.parameters["time_step"],
-            "mechanical_energy": self.equilibrium.solve().value,
+            "mechanical_energy": self.model.mechanics().value,
             "energy_doubt": 0.0,
         }
         self.arrays = {
@@ -54,43 +60,41 @@ class BackwardEuler(Strategy):
             "displacement_rate": np.zeros_like(self.model.u).swapaxes(0, 1),
         }
 
-    def _merit(self, mechanical_energy: float, phase_energy: float, excess: float) -> float:
-        return mechanical_energy + phase_energy + self.model.multiplier * excess
-
     def step(self) -> Step:
         model, numbers = self.model, self.numbers
         start = Snapshot.of(model)
-        before = numbers["mechanical_energy"], model.phase_energy(), model.volume_excess(start.phi)
-        shortest, longest = (bound * self.setup.parameters["time_step"] for bound in STEP_RANGE)
-        predict = True
-        while (duration := numbers["time_step"]) >= shortest:
+        start_energy = numbers["mechanical_energy"] + model.phase_energy()
+        slack = 4 * numbers["energy_doubt"] + _ROUND_OFF * abs(start_energy)
+        shortest, longest = (bound * self.setup.parameters["time_step"] for bound in _STEP_RANGE)
+        first_try = True
+        while True:
+            duration = numbers["time_step"]
             try:
-                if predict:
+                if first_try:
                     self._predict(start, duration)
                 iterations, doubt = self._newton(start, duration)
-                after = self.finish(), model.phase_energy(), model.volume_excess(model.phi)
-                slack = 4 * numbers["energy_doubt"] + ROUND_OFF * abs(before[0])
-                if not self._merit(*after) <= self._merit(*before) + slack:
+                mechanical = self.finish()
+                energy = mechanical + model.phase_energy()
+                # Projection lets the volume drift; its price keeps the comparison fair.
+                drift = model.multiplier * model.total(model.masses * (model.phi - start.phi))
+                if not energy + drift <= start_energy + slack:
                     raise SolverError("the energy rises")
+                break
             except SolverError as error:
-                if E("V", 0): print("   reject", duration, error)
-                cause, predict = error, False
                 start.restore(model)
-                numbers["time_step"] *= E("CUT", 0.4)
-                continue
-            if E("V", 0): print("ok", duration, iterations)
-            growth = {1: E("G1", 1.6), 2: E("G2", 1.4), 3: E("G3", 1.1), 4: 0.9}.get(iterations, 0.7)
-            numbers["time_step"] = min(duration * (growth if predict else min(growth, 1)), longest)
-            numbers["mechanical_energy"], numbers["energy_doubt"] = after[0], doubt
-            self.arrays["phase_rate"] = (model.phi - start.phi) / duration
-            self.arrays["displacement_rate"] = (model.u - start.u).swapaxes(0, 1) / duration
-            return Step(duration, after[0] + after[1])
-        numbers["time_step"] = shortest
-        raise SolverError(f"the time step collapsed below {shortest:.0e}: {cause}")
+                if _CUT * duration < shortest:
+                    raise SolverError(f"the time step collapsed to {duration:.0e}: {error}") from None
+                numbers["time_step"], first_try = _CUT * duration, False
+
+        growth = _GROWTH[iterations] if first_try else min(_GROWTH[iterations], 1)
+        numbers["time_step"] = min(duration * growth, longest)
+        numbers["mechanical_energy"], numbers["energy_doubt"] = mechanical, doubt
+        self.arrays["phase_rate"] = (model.phi - start.phi) / duration
+        self.arrays["displacement_rate"] = (model.u - start.u).swapaxes(0, 1) / duration
+        return Step(duration, energy)
 
     def _predict(self, start: Snapshot, duration: float) -> None:
         """Go on at the last step's rates."""
-        duration *= E("PR", 1)
         ahead = start.phi + duration * self.arrays["phase_rate"]
         inside = (start.phi > 0) & (start.phi < 1)
         self.model.set_phase(np.where(inside, ahead.clip(0, 1), start.phi))
@@ -99,44 +103,58 @@ class BackwardEuler(Strategy):
         )
 
     def _newton(self, start: Snapshot, duration: float) -> tuple[int, float]:
+        """The iterations taken, and the energy that the last iterate's equilibrium lacks."""
         model = self.model
         friction = model.viscosity / duration
-        curvature = (friction + model.viscosity) * model.masses
-        noise = ROUND_OFF * float(model.costs.bound_penalty) * model.volume * 1e-3
-        errors: list[float] = []
-        for iteration in range(MOST_ITERATIONS + 1):
+        stopped = np.zeros_like(model.movable)
+        least_error = np.inf
+        for iteration in range(_MOST_ITERATIONS + 1):
             phi, drive = model.phi, self.drive()
             viscous = friction * multiply(model.mass_matrix, phi - start.phi)
             smooth = model.smooth_phase_residual() + drive.by_phase + viscous
-            force, penalty = penalty_model(model, phi, smooth, curvature)
             if iteration:
+                curvature = (friction + model.viscosity) * model.masses + 10 * abs(drive.by_phase)
                 error = unresolved_force(model, phi, smooth, curvature)
-                allowed = FORCING * model.total(abs(viscous)) + noise
-                dissipation = model.total(viscous * (phi - start.phi))
-                balanced = drive.imbalance_energy <= E("IMB", 0.02) * dissipation + noise * ROUND_OFF
-                excess = abs(model.volume_excess(phi)) if model.holds_volume else 0
-                if E("V", 0) > 1: print("      ", iteration, error / allowed * FORCING, drive.imbalance_energy / dissipation, excess)
-                if error <= allowed and balanced and excess <= 1e-10 * model.volume:
+                allowed = self._allowed_residual(viscous, friction)
+                if error <= allowed and self._balanced(drive, model.total(viscous * (phi - start.phi))):
                     return iteration, drive.imbalance_energy
-                if not np.isfinite(error) or error > E("DIV", 2) * max(allowed, min(errors, default=np.inf)):
+                if not error <= 2 * max(allowed, least_error):
                     raise SolverError("Newton's method diverges")
-                errors.append(error)
-            if iteration == MOST_ITERATIONS:
-                break
-            tangent = model.smooth_phase_tangent()
-            tangent.axpy(friction, model.mass_matrix, PETSc.Mat.Structure.SAME_NONZERO_PATTERN)
-            self.counts.newton_iterations += 1
-            update = self.newton_update(tangent, penalty, smooth + force, first=not iteration)
-            self._advance(phi, update, penalty)
-        raise SolverError(f"Newton's method needs over {MOST_ITERATIONS} iterations")
+                least_error = min(least_error, error)
+            if iteration < _MOST_ITERATIONS:
+                # A node meets the penalty while it presses on a bound, or just ran into one.
+                pressed = (phi >= 1) & (smooth <= 0) | (phi <= 0) & (smooth >= 0)
+                penalty = model.bound_stiffness * (pressed | stopped)
+                residual = smooth + penalty * (phi - phi.clip(0, 1).round())
+                tangent = model.smooth_phase_tangent()
+                tangent.axpy(friction, model.mass_matrix, PETSc.Mat.Structure.SAME_NONZERO_PATTERN)
+                self.counts.newton_iterations += 1
+                update = self.newton_update(tangent, penalty, residual, first=not iteration)
+                stopped = self._advance(update, penalty)
+        raise SolverError(f"Newton's method needs over {_MOST_ITERATIONS} iterations")
 
-    def _advance(self, phi: np.ndarray, update: Snapshot, penalty: np.ndarray) -> None:
+    def _allowed_residual(self, viscous: np.ndarray, friction: float) -> float:
         model = self.model
-        reach = largest(model.comm, abs(stop_at_bounds(phi, phi + update.phi, penalty) - phi))
-        length = min(1.0, LONGEST_UPDATE / reach) if reach else 1.0
-        new = stop_at_bounds(phi, phi + length * update.phi, penalty)
-        if model.holds_volume and length == 1:
-            new = restore_volume(model, new)
-        model.set_phase(new)
+        force = model.total(abs(viscous))
+        final_force = self.setup.parameters["tolerance"] * model.viscosity * model.volume
+        noise = max(1e-3 * final_force, 1e-14 * friction * model.volume)
+        return (_FORCING if force > 2 * final_force else _LAST_FORCING) * force + noise
+
+    def _balanced(self, drive: Drive, dissipation: float) -> bool:
+        model = self.model
+        noise = _ROUND_OFF**1.5 * abs(self.numbers["mechanical_energy"])
+        excess = abs(model.volume_excess(model.phi)) if model.holds_volume else 0.0
+        return drive.imbalance_energy <= _IMBALANCE * dissipation + noise and excess <= 1e-10 * model.volume
+
+    def _advance(self, update: Snapshot, penalty: np.ndarray) -> np.ndarray:
+        """Apply as much of the update as is safe, and return the nodes that ran into a bound."""
+        model, phi = self.model, self.model.phi
+        reach = largest(model.comm, abs(stop_at_bounds(phi + update.phi, penalty) - phi))
+        if not reach <= _HOPELESS_UPDATE:
+            raise SolverError("Newton's method diverges")
+        length = min(1.0, _LONGEST_UPDATE / reach) if reach else 1.0
+        new = stop_at_bounds(phi + length * update.phi, penalty)
+        model.set_phase(restore_volume(model, new) if model.holds_volume else new)
         model.set_displacements(model.u + length * update.u)
         model.costs.multiplier.assign(model.multiplier + length * update.multiplier)
+        return (penalty == 0) & ((new <= 0) | (new >= 1))

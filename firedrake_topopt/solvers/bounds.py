@@ -7,20 +7,15 @@ import numpy as np
 from ..model import Model
 
 
-def penalty_model(
-    model: Model, phi: np.ndarray, smooth_residual: np.ndarray, curvature: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
-    """The penalty's force and stiffness on the branch where each node is headed.
-
-    Taking the branch where a node is now would cost an iteration for each one that crosses.
-    """
-    headed = phi - smooth_residual / curvature
-    bound = headed.clip(0, 1)
-    stiffness = model.bound_stiffness * (headed != bound)
-    return stiffness * (phi - bound), stiffness
+def scaled_to_volume(model: Model) -> np.ndarray:
+    """The phase, moved towards void or solid until it has the target volume."""
+    phi = model.phi
+    excess = model.volume_excess(phi)
+    room = (phi if excess > 0 else 1 - phi) * model.movable
+    return phi - excess / model.total(room * model.masses) * room
 
 
-def stop_at_bounds(phi: np.ndarray, trial: np.ndarray, stiffness: np.ndarray) -> np.ndarray:
+def stop_at_bounds(trial: np.ndarray, stiffness: np.ndarray) -> np.ndarray:
     """Nodes whose update ignored the penalty go no further than the bound, for this iterate."""
     return np.where(stiffness > 0, trial, trial.clip(0, 1))
 
@@ -36,8 +31,10 @@ def unresolved_force(
     model: Model, phi: np.ndarray, smooth_residual: np.ndarray, curvature: np.ndarray
 ) -> float:
     """The residual's 1-norm, less what the stiff penalty absorbs at next to no motion."""
-    force, stiffness = penalty_model(model, phi, smooth_residual, curvature)
-    left = (smooth_residual + force) * curvature / (curvature + stiffness)
+    headed = phi - smooth_residual / curvature
+    bound = headed.clip(0, 1)
+    stiffness = model.bound_stiffness * (headed != bound)
+    left = (smooth_residual + stiffness * (phi - bound)) * curvature / (curvature + stiffness)
     return model.total(abs(left[model.movable]))
 
 

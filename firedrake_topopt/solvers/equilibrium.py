@@ -36,10 +36,10 @@ class Equilibrium:
         self.matrix.setOption(PETSc.Mat.Option.SPD, True)
         self.matrix.setOption(PETSc.Mat.Option.SYMMETRY_ETERNAL, True)
         given = model.problem.solver.petsc_options
-        solver = LinearSolver("elasticity", PRESETS[name], given, self.matrix)
-        if prolongations and solver.options.parameters["pc_type"] == "mg":
-            solver.ksp.pc.setType("mg")
-            solver.ksp.pc.setMGLevels(len(prolongations) + 1)
+        levels = {"pc_mg_levels": len(prolongations) + 1} if prolongations else {}
+        solver = LinearSolver("elasticity", {**PRESETS[name], **levels}, given, self.matrix)
+        solver.set_up()
+        if solver.ksp.pc.getType() == "mg":
             for level, prolongation in enumerate(prolongations, 1):
                 solver.ksp.pc.setMGInterpolation(level, prolongation)
         return solver
@@ -52,7 +52,7 @@ class Equilibrium:
         add_diagonal(matrix, np.where(model.free, springs, self.typical_stiffness))
         return matrix
 
-    def respond(self, force: np.ndarray, reduction: float, floor: float = 0.0) -> np.ndarray:
+    def respond(self, force: np.ndarray, reduction: float = EXACT, floor: float = 0.0) -> np.ndarray:
         """K⁻¹ force, with the matrix as last assembled."""
         self.counts.linear_solves += 1
         try:

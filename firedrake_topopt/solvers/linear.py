@@ -21,6 +21,9 @@ _MULTIGRID_CG = {
     "mg_levels_ksp_type": "chebyshev",
     "mg_levels_ksp_max_it": 2,
     "mg_levels_pc_type": "jacobi",
+    # Row sums bound the spectrum by 1, which saves estimating it for each new matrix.
+    "mg_levels_pc_jacobi_type": "rowl1",
+    "mg_levels_ksp_chebyshev_eigenvalues": "0.1,1.0",
 }
 PRESETS: dict[str, Options] = {
     "elasticity direct": _MUMPS,
@@ -37,6 +40,7 @@ PRESETS: dict[str, Options] = {
     "sand direct": _MUMPS | {"mat_mumps_icntl_14": 100},
     "sand iterative": {"ksp_type": "fgmres", "ksp_gmres_restart": 100, "ksp_max_it": 200},
     "phase": {"ksp_type": "cg", "pc_type": "jacobi", "ksp_max_it": 5000},
+    "tao": {"tao_type": "bqnls", "tao_max_it": 8, "tao_max_funcs": 20, "tao_gatol": 0, "tao_grtol": 0},
 }
 
 
@@ -58,7 +62,9 @@ def options_for(prefix: str, preset: Options, given: Options) -> OptionsManager:
             raise ProblemError(
                 f"solver.petsc_options.{name}: must start with one of {'_, '.join(PREFIXES)}_"
             )
-    own = {k.partition("_")[2]: v for k, v in names.items() if k.partition("_")[0] == prefix}
+    # TAO's own options already begin with its name.
+    strip = "" if prefix == "tao" else f"{prefix}_"
+    own = {k.removeprefix(strip): v for k, v in names.items() if k.startswith(f"{prefix}_")}
     return OptionsManager({**preset, **own}, None)
 
 

@@ -1,12 +1,13 @@
 """What the pseudo-time loop asks of a strategy."""
 
 from abc import ABC, abstractmethod
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..model import Model
 from ..preparation import Setup
+from .bounds import scaled_to_volume
 
 
 class Step(NamedTuple):
@@ -42,12 +43,30 @@ class Strategy(ABC):
     def __init__(self, setup: Setup) -> None:
         self.setup, self.model, self.equilibrium = setup, setup.model, setup.equilibrium
         self.counts = setup.equilibrium.counts
+        # That of the paper's reference step: tells which nodes are as good as at a bound.
+        self.reference_friction = 100 * self.model.viscosity * self.model.masses
         self.numbers: dict[str, float] = {}
         self.arrays: dict[str, np.ndarray] = {}
 
     def start(self) -> None:
         """Prepare the first step of a new run, from the model's phase."""
-        self.equilibrium.solve()
+        model = self.model
+        if model.holds_volume:
+            model.set_phase(scaled_to_volume(model))
+        by_phase = self.equilibrium.solve().by_phase
+        # The multiplier that best balances the nodes between the bounds.
+        phi = model.phi
+        room = (phi * (1 - phi)).clip(0) * model.movable
+        if model.holds_volume and model.total(room):
+            residual = model.total(room * (by_phase + model.smooth_phase_residual()))
+            model.costs.multiplier.assign(-residual / model.total(room * model.masses))
+
+    def resume(self) -> None:  # noqa: B027
+        """Rebuild what follows from the restored model, `numbers` and `arrays`."""
+
+    def conclude(self) -> tuple[float, dict[str, Any]]:
+        """Bring the last design to exact equilibrium: its energy, and more for the summary."""
+        return self.equilibrium.solve().value + self.model.phase_energy(), {}
 
     @abstractmethod
     def step(self) -> Step:
@@ -61,4 +80,4 @@ class Strategy(ABC):
         """
         model = self.model
         distance = model.total(abs(change) * model.masses)
-        return model.viscosity * distance / force if force and distance else float(force == 0)
+        return model.viscosity * distance / force if force and distance else 1.0

@@ -1,0 +1,193 @@
+"""The command line: arguments in, messages and an exit status out."""
+
+import argparse
+import json
+import os
+import sys
+import time
+import traceback
+from importlib.resources import files
+from pathlib import Path
+from typing import Any
+
+import firedrake_topopt as api
+
+from . import signals
+from .errors import OutputError, ProblemError, TopoptError
+from .progress import world_rank
+
+PROGRAM = "firedrake-topopt"
+NOT_CONVERGED = 3
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(PROGRAM, description=api.__doc__)
+    parser.add_argument("--version", action="version", version=api.__version__)
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+
+    def command(action: Any, subject: str, output: str | None = None) -> argparse.ArgumentParser:
+        sub = commands.add_parser(action.__name__[1:], help=action.__doc__, description=action.__doc__)
+        sub.set_defaults(action=action)
+        if subject:
+            sub.add_argument("path", type=Path, metavar=subject)
+        if output:
+            sub.add_argument("-o", "--output", type=Path, metavar="DIR", help=output)
+            sub.add_argument(
+                "--set",
+                action="append",
+                default=[],
+                metavar="table.key=VALUE",
+                help="replace a value of the problem; VALUE is TOML, or else a bare string",
+            )
+        return sub
+
+    folder = "the folder for results (default: results/ and the file's name)"
+    run = command(_run, "PROBLEM.toml", folder)
+    run.add_argument("--resume", action="store_true", help="go on from the folder's checkpoint")
+    run.add_argument("--overwrite", action="store_true", help="replace an earlier run")
+    check = command(_check, "PROBLEM.toml", "draw supports and loads to DIR/problem.png")
+    check.add_argument("--json", action="store_true", help="print one JSON object")
+    study = command(_study, "STUDY.toml", folder)
+    study.add_argument("--quick", action="store_true", help="apply the file's [quick] settings")
+    front = command(_front, "PROBLEM.toml", folder)
+    front.add_argument("--points", type=int, default=8, help="how many designs (default: 8)")
+    front.add_argument("--volumes", type=float, nargs=2, default=(0.7, 0.2), metavar=("FROM", "TO"), help="the volume fractions to aim at (default: 0.7 0.2)")
+    front.add_argument("--separate", action="store_true", help="start each design afresh")
+    export = command(_export, "DIR")
+    for kind, content in {"stl": "surface", "svg": "2D outline", "dxf": "2D outline"}.items():
+        export.add_argument(f"--{kind}", type=Path, metavar="FILE", help=f"write the {content}")
+    example = command(_example, "")
+    example.add_argument("name", nargs="?", metavar="NAME")
+    example.add_argument("-o", "--output", type=Path, default=Path(), metavar="DIR", help="where to write NAME.toml")
+    return parser
+
+
+def _say(text: str) -> None:
+    if world_rank() == 0:
+        print(text)
+
+
+def _settings(arguments: argparse.Namespace) -> dict[str, Any]:
+    from .problem.files import parse_setting
+
+    settings = dict(map(parse_setting, arguments.set))
+    # A path typed in a shell starts from the shell's folder, if it exists there.
+    for key in ("mesh.file", "design.initial"):
+        if isinstance(settings.get(key), str) and os.path.exists(settings[key]):
+            settings[key] = os.path.abspath(settings[key])
+    return settings
+
+
+def _folder(arguments: argparse.Namespace, suffix: str = "") -> Path:
+    return arguments.output or Path("results", arguments.path.stem + suffix)
+
+
+def _run(arguments: argparse.Namespace) -> int:
+    """Optimise a design."""
+    with signals.deferred():
+        problem, folder = api.Problem.from_file(arguments.path, _settings(arguments)), _folder(arguments)
+        result = api.optimize(problem, output=folder, resume=arguments.resume, overwrite=arguments.overwrite)
+    _say(
+        f"compliance {result.compliance:.6g} at volume fraction {result.volume_fraction:.4f}; "
+        f"see {folder / 'design.png'} and {folder / 'report.html'}"
+    )
+    return 0 if result.converged else NOT_CONVERGED
+
+
+def _check(arguments: argparse.Namespace) -> int:
+    """Validate a problem, solve its solid body, and print the derived parameters."""
+    problem = api.Problem.from_file(arguments.path, _settings(arguments))
+    summary = api.check(problem, output=arguments.output)
+    flat = {k: v for k, v in summary.items() if k not in ("parameters", "warnings")} | summary["parameters"]
+    lines = [
+        f"{key:22} {value:.10g}" if isinstance(value, float) else f"{key:22} {value}"
+        for key, value in flat.items()
+        if value not in (None, {})
+    ]
+    _say(json.dumps(summary, indent=2) if arguments.json else "\n".join(lines))
+    return 0
+
+
+def _conclude(rows: list[dict[str, Any]], folder: Path) -> int:
+    _say((folder / "table.md").read_text(encoding="utf-8") if world_rank() == 0 else "")
+    statuses = {row["exit_status"] for row in rows}
+    return min(statuses - {0}, default=0)
+
+
+def _study(arguments: argparse.Namespace) -> int:
+    """Run a sweep or a comparison, and write one table and its figures."""
+    study = api.Study.from_file(arguments.path, _settings(arguments), quick=arguments.quick)
+    return _conclude(api.run_study(study, _folder(arguments)), _folder(arguments))
+
+
+def _front(arguments: argparse.Namespace) -> int:
+    """Trace stiffness against volume, by continuation in the volume cost."""
+    problem, folder = api.Problem.from_file(arguments.path, _settings(arguments)), _folder(arguments, "-front")
+    rows = api.front(problem, folder, arguments.points, arguments.volumes, continuation=not arguments.separate)
+    return _conclude(rows, folder)
+
+
+def _export(arguments: argparse.Namespace) -> int:
+    """Write the design of a run as a surface or an outline."""
+    if world_rank() == 0:
+        api.export(arguments.path, stl=arguments.stl, svg=arguments.svg, dxf=arguments.dxf)
+    return 0
+
+
+def _example(arguments: argparse.Namespace) -> int:
+    """List the example problems, or write one to NAME.toml."""
+    from .problem.base import unknown
+
+    shipped = sorted(files(__package__).joinpath("examples").iterdir(), key=lambda file: file.name)
+    texts = {f.name[:-5]: f.read_text(encoding="utf-8") for f in shipped if f.name.endswith(".toml")}
+    if arguments.name is None:
+        _say("\n".join(f"{name:18} {text.splitlines()[0][2:]}" for name, text in texts.items()))
+        return 0
+    name = arguments.name.removesuffix(".toml")
+    if name not in texts:
+        raise ProblemError(unknown("example", name, texts))
+    path = arguments.output / f"{name}.toml"
+    if world_rank() == 0:
+        if path.exists() and path.read_bytes() != texts[name].encode():
+            raise ProblemError(f"{path}: exists and differs from the example; move it away first")
+        try:
+            path.parent.mkdir(parents=True, exist_ok=True)
+            path.write_bytes(texts[name].encode())
+        except OSError as error:
+            raise OutputError(f"cannot write {path}: {error.strerror}") from None
+    _say(str(path))
+    return 0
+
+
+def _end_all_ranks(status: int) -> int:
+    """After a failure that the other ranks may not share, and would wait out for ever."""
+    mpi = sys.modules.get("mpi4py.MPI")
+    if mpi is not None and mpi.COMM_WORLD.size > 1:
+        sys.stderr.flush()
+        mpi.COMM_WORLD.Abort(status)
+    return status
+
+
+def main() -> int:
+    arguments = _parser().parse_args()
+    del sys.argv[1:]  # or PETSc would take them for its own
+    for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
+        os.environ.setdefault(variable, "1")
+    try:
+        return arguments.action(arguments)
+    except TopoptError as error:
+        if world_rank() == 0:
+            print(f"{PROGRAM}: {error}", file=sys.stderr, flush=True)
+        _wait_for_rank_zero()
+        return error.exit_status
+    except KeyboardInterrupt:
+        return _end_all_ranks(130)
+    except Exception:
+        traceback.print_exc()
+        return _end_all_ranks(1)
+
+
+def _wait_for_rank_zero() -> None:
+    """The launcher kills every rank when one fails, perhaps before the message is out."""
+    if world_rank() != 0 and "mpi4py.MPI" not in sys.modules:
+        time.sleep(5)

@@ -1,0 +1,1 @@
+"""What a run leaves behind: quantities, history, fields, checkpoints, pictures, surfaces, report."""

@@ -1,0 +1,98 @@
+"""Checkpoints that any number of ranks can write and read. docs/results.md gives the format.
+
+Each rank writes its own nodes to a file of its own. Only then does the manifest name the new
+files, and only after that do the old ones go, so a whole checkpoint exists at every moment.
+"""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+from zipfile import BadZipFile
+
+import numpy as np
+
+from ..errors import ProblemError
+from ..mesh.geometry import Geometry
+from .storage import read_json, replacing, write_json
+
+if TYPE_CHECKING:
+    from mpi4py import MPI
+
+
+class Checkpoint:
+    def __init__(self, results: Path) -> None:
+        self.folder = results / "checkpoint"
+        self._manifest = self.folder / "manifest.json"
+
+    def exists(self) -> bool:
+        return self._manifest.is_file()
+
+    def manifest(self) -> dict[str, Any]:
+        if not self.exists():
+            raise ProblemError(f"{self.folder.parent}: is not the folder of a run with a checkpoint")
+        return read_json(self._manifest)
+
+    def save_geometry(self, geometry: Geometry) -> None:
+        self.folder.mkdir(exist_ok=True)
+        with replacing(self.folder / "mesh.npz") as file:
+            np.savez(file, points=geometry.points, cells=geometry.cells, grid=geometry.grid or ())
+
+    def geometry(self) -> Geometry:
+        stored = self._read("mesh.npz", ["points", "cells", "grid"])
+        return Geometry(stored["points"], stored["cells"], grid=tuple(stored["grid"].tolist()) or None)
+
+    def save(
+        self,
+        comm: "MPI.Comm",
+        numbers: np.ndarray,
+        arrays: Mapping[str, np.ndarray],
+        state: dict[str, Any],
+    ) -> None:
+        """`arrays` have a row for each of this rank's node `numbers`."""
+        from ..parallel import from_root, on_root, together
+
+        serial = from_root(comm, lambda: self.manifest()["serial"] + 1 if self.exists() else 0)
+        names = [f"state-{serial}-{rank}.npz" for rank in range(comm.size)]
+
+        def write_part() -> None:
+            with replacing(self.folder / names[comm.rank]) as file:
+                np.savez(file, allow_pickle=False, numbers=numbers, **arrays)
+
+        def commit() -> None:
+            write_json(self._manifest, {**state, "serial": serial, "parts": names, "arrays": list(arrays)})
+            for path in self.folder.glob("*state-*"):
+                if path.name not in names:
+                    path.unlink()
+
+        together(comm, write_part)
+        on_root(comm, commit)
+
+    def load(self, numbers: np.ndarray, names: list[str] | None = None) -> dict[str, np.ndarray]:
+        """The rows of these nodes, from one part at a time."""
+        manifest = self.manifest()
+        arrays: dict[str, np.ndarray] = {}
+        found = 0
+        for part in manifest["parts"]:
+            stored = self._read(part, ["numbers"])["numbers"]
+            _, ours, theirs = np.intersect1d(numbers, stored, True, return_indices=True)
+            found += len(ours)
+            wanted = (names or manifest["arrays"]) if len(ours) else []
+            for name, values in self._read(part, wanted).items():
+                empty = np.empty((len(numbers), *values.shape[1:]), values.dtype)
+                arrays.setdefault(name, empty)[ours] = values[theirs]
+        if found != len(numbers):
+            raise ProblemError(f"{self.folder}: is damaged: it lacks some nodes")
+        return arrays
+
+    def design(self) -> tuple[Geometry, np.ndarray]:
+        """The whole mesh and the phase on it."""
+        self.manifest()
+        geometry = self.geometry()
+        return geometry, self.load(np.arange(len(geometry.points)), ["phase"])["phase"]
+
+    def _read(self, name: str, keys: list[str]) -> dict[str, np.ndarray]:
+        try:
+            with (self.folder / name).open("rb") as file, np.load(file) as stored:
+                return {key: stored[key] for key in keys}
+        except (OSError, ValueError, KeyError, EOFError, BadZipFile) as error:
+            raise ProblemError(f"{self.folder / name}: is damaged or missing ({error})") from None

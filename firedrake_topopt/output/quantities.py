@@ -1,0 +1,93 @@
+"""The paper's output quantities, and the fields behind them."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import ufl
+from firedrake import Function, TensorFunctionSpace, TestFunction, assemble
+from ufl.core.expr import Expr
+
+from ..formulations import in_three_dimensions, perimeter, von_mises_squared
+from ..guidelines import resultant
+from ..model import Model
+from ..parallel import largest
+
+
+class Quantities:
+    """Of the model's present state."""
+
+    def __init__(self, model: Model) -> None:
+        self.model = model
+        self._modes = Function(model.spaces.modes)
+
+    @cached_property
+    def _tensors(self) -> tuple[Expr, Expr]:
+        model = self.model
+        fields = model.fields(model.phase, model.displacements[0], self._modes)
+        return in_three_dimensions(fields, model.plane, model.problem.material.poisson_ratio)
+
+    def _recover(self, case: int) -> None:
+        self._modes.assign(self.model.condensation.recover(self.model.displacements[case]))
+
+    def summary(self) -> dict[str, Any]:
+        model, spaces = self.model, self.model.spaces
+        phi, compliance = model.phi, model.thickness * model.compliance()
+        force = float(np.linalg.norm(resultant(model)))
+        applied = model.thickness * model.total(np.abs(model.forces()))
+        interface = perimeter(model.phase, model.costs.interface_width)
+
+        envelope = np.zeros(1)
+        for case in range(len(model.displacements)):
+            self._recover(case)
+            jacobian = abs(ufl.JacobianDeterminant(spaces.mesh))
+            values = spaces.sample(von_mises_squared(self._tensors[0]), model.phase, jacobian)
+            envelope = np.maximum(envelope, np.sqrt(values[..., 0]))
+        volumes = values[..., 2] * model.volume / model.total(values[..., 2])
+        material = model.total(model.masses * phi)
+        peak = largest(model.comm, envelope)
+        mean = model.total((envelope * volumes)[values[..., 1] > 0.5]) / material if material > 0 else 0.0
+        return {
+            "volume_fraction": material / model.volume,
+            "compliance": compliance,
+            "perimeter": model.thickness * float(assemble(interface * spaces.dx)),
+            "displacement": compliance / force if force > 1e-9 * applied else None,
+            "von_mises_max": peak,
+            "von_mises_mean": mean,
+            "deviator_norm_max": peak / 1.5**0.5,
+            "deviator_norm_mean": mean / 1.5**0.5,
+            "phase_min": -largest(model.comm, -phi),
+            "phase_max": largest(model.comm, phi),
+            "case_compliances": {
+                case.name: model.thickness * model.total(force * u)
+                for case, force, u in zip(model.conditions.cases, model.forces(), model.u, strict=True)
+            },
+        }
+
+    def _on_nodes(self, value: Expr) -> Function:
+        """The average around each node, weighted by its shape function."""
+        spaces = self.model.spaces
+        tensors = TensorFunctionSpace(spaces.mesh, "CG", 1, shape=(3, 3))
+        space = tensors if value.ufl_shape else spaces.phase
+        integrals = assemble(ufl.inner(value, TestFunction(space)) * spaces.dx).dat.data_ro
+        field = Function(space)
+        field.dat.data[:] = (integrals.T / self.model.masses).T
+        return field
+
+    def fields(self) -> dict[str, Function]:
+        """On the nodes. Cases after the first get a number, and von Mises is the largest of all."""
+        model = self.model
+        fields = {"phase": model.phase.copy(deepcopy=True)}
+        fields["von_mises"] = envelope = Function(model.spaces.phase)
+        stress, strain = self._tensors
+        for case, displacement in enumerate(model.displacements):
+            self._recover(case)
+            suffix = f"_{case + 1}" if case else ""
+            fields[f"displacement{suffix}"] = displacement.copy(deepcopy=True)
+            fields[f"stress{suffix}"] = self._on_nodes(stress)
+            fields[f"strain{suffix}"] = self._on_nodes(strain)
+            von_mises = self._on_nodes(ufl.sqrt(von_mises_squared(stress)))
+            envelope.dat.data[:] = np.maximum(envelope.dat.data_ro, von_mises.dat.data_ro)
+        for name, field in fields.items():
+            field.rename(name)
+        return fields

@@ -1,0 +1,71 @@
+"""The mesh with its supports, loads and kept regions, to show a mistake before the run."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import to_rgb
+from matplotlib.figure import Figure
+from matplotlib.patches import Patch
+
+from ..mesh.conditions import Conditions
+from ..mesh.geometry import Geometry
+from ..problem.where import AXES
+from .pictures import canvas, draw_faces, on_screen
+
+_REGION_COLOURS = {"design space": "#e3e8ee", "kept solid": "#4f6d8f", "kept empty": "#f6d99a"}
+_LOAD_COLOURS = ("crimson", "darkorange", "purple", "saddlebrown", "deeppink")
+_MOST_MARKS = 150
+
+
+def _some(mask: np.ndarray) -> np.ndarray:
+    nodes = np.flatnonzero(mask)
+    return np.random.default_rng(0).permutation(nodes)[:_MOST_MARKS]
+
+
+def _arrows(axes: Axes, geometry: Geometry, vectors: np.ndarray, label: str, colour: str) -> None:
+    nodes = _some(vectors.any(axis=1))
+    if len(nodes):
+        arrows = on_screen(vectors[nodes])
+        arrows *= 0.08 * geometry.extent / np.linalg.norm(vectors[nodes], axis=1).max()
+        tails = on_screen(geometry.points[nodes])
+        axes.quiver(*tails.T, *arrows.T, color=colour, angles="xy", scale_units="xy", scale=1, width=0.003, zorder=4)
+        axes.update_datalim(tails + arrows)
+        axes.plot([], [], color=colour, label=label)
+
+
+def sketch_figure(geometry: Geometry, conditions: Conditions) -> Figure:
+    figure, axes = canvas(geometry)
+    faces = geometry.cells if geometry.dimension == 2 else geometry.boundary_of(geometry.cells)
+    kept = conditions.kept[faces]
+    kinds = (kept == 1).all(axis=1) + 2 * (kept == 0).all(axis=1)
+    palette = np.array([to_rgb(colour) for colour in _REGION_COLOURS.values()])
+    draw_faces(axes, geometry.points[faces], palette[kinds], edges="#9aa5b1")
+    if geometry.dimension == 3:
+        # Regions can lie inside, or on the far side.
+        for value, colour in ((1, "kept solid"), (0, "kept empty")):
+            hidden = on_screen(geometry.points[_some(conditions.kept == value)])
+            axes.plot(*hidden.T, ".", color=_REGION_COLOURS[colour], markersize=3)
+        for name, tip in zip(AXES, on_screen(np.eye(3)), strict=True):
+            axes.annotate(name, (0.03, 0.06), tuple(28 * tip), "axes fraction", "offset points", {"arrowstyle": "<-"})
+
+    for pattern in np.unique(conditions.fixed[conditions.fixed.any(axis=1)], axis=0):
+        held = on_screen(geometry.points[_some((conditions.fixed == pattern).all(axis=1))])
+        label = "fixed in " + ", ".join(np.array(AXES)[np.flatnonzero(pattern)])
+        axes.plot(*held.T, "^" if pattern.all() else "o", markersize=5, label=label, zorder=3)
+    if conditions.springs.any():
+        springs = on_screen(geometry.points[_some(conditions.springs.any(axis=1))])
+        axes.plot(*springs.T, "x", color="black", label="spring")
+    for number, case in enumerate(conditions.cases):
+        colour = _LOAD_COLOURS[number % len(_LOAD_COLOURS)]
+        _arrows(axes, geometry, case.force, f"load: {case.name}", colour)
+        _arrows(axes, geometry, case.body_force, f"body force: {case.name}", colour)
+    _arrows(axes, geometry, conditions.port, "output port", "teal")
+
+    present = [True, np.any(conditions.kept == 1), np.any(conditions.kept == 0)]
+    regions = [Patch(color=colour, label=name) for name, colour in _REGION_COLOURS.items()]
+    handles = [*np.array(regions)[present], *axes.get_legend_handles_labels()[0]]
+    legend = figure.legend(handles=handles, loc="outside lower center", ncols=3, frameon=False)
+    for text in legend.get_texts():
+        text.set_parse_math(False)
+    figure.set_figheight(figure.get_figheight() + 0.6)
+    axes.autoscale_view()
+    return figure

@@ -1,0 +1,108 @@
+"""The solid part of a design as triangles: its closed surface in 3D, its area in 2D."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.optimize import brentq
+from scipy.sparse import coo_array
+from vtkmodules.util.numpy_support import vtk_to_numpy
+from vtkmodules.vtkFiltersCore import vtkTriangleFilter
+from vtkmodules.vtkFiltersGeneral import vtkDataSetTriangleFilter, vtkTableBasedClipDataSet
+from vtkmodules.vtkFiltersGeometry import vtkDataSetSurfaceFilter
+
+from ..errors import ProblemError
+from ..mesh.geometry import Geometry
+from .design import Design
+from .grid import as_grid, attach, filtered, values_of
+
+_CLEARANCE = 0.02  # between the level and any node's value, so that no triangle collapses
+_SMOOTHING_PASSES = 10
+
+
+@dataclass(frozen=True)
+class Surface:
+    points: np.ndarray  # with as many coordinates as the mesh
+    triangles: np.ndarray  # anticlockwise, seen from outside or from +z
+    fields: dict[str, np.ndarray]
+
+    @property
+    def volume(self) -> float:
+        """Enclosed in 3D; in 2D, the area."""
+        if not len(self.triangles):
+            return 0.0
+        corners = (self.points - self.points.mean(axis=0))[self.triangles]
+        if self.points.shape[1] == 2:
+            return float(np.linalg.det(corners[:, 1:] - corners[:, :1]).sum() / 2)
+        return float(np.linalg.det(corners).sum() / 6)
+
+    def rim(self) -> np.ndarray:
+        """The edges with a triangle on their left only: in 2D, the outline."""
+        return Geometry(self.points[:, :2], self.triangles).boundary_of(self.triangles)
+
+
+class Extractor:
+    """Cuts one design at any level of its phase."""
+
+    def __init__(self, design: Design) -> None:
+        self.design, geometry = design, design.geometry
+        # Averaging takes the mesh's steps out of an interface that is only one cell wide.
+        cell_means = design.phase.clip(0, 1)[geometry.cells].mean(axis=1, keepdims=True)
+        around = geometry.to_nodes(geometry.cells, geometry.corner_volumes * cell_means)
+        self._averaged = (design.phase + 2 * around / geometry.node_volumes) / 3
+
+        self._grid = filtered(vtkDataSetTriangleFilter(), as_grid(geometry))
+        inner = np.ones(len(geometry.points))
+        inner[geometry.boundary_of(geometry.cells)] = 0
+        for name, values in {**design.fields, "inner": inner}.items():
+            attach(self._grid, name, values)
+
+    def at(self, level: float = 0.5) -> Surface:
+        geometry, height = self.design.geometry, self._averaged - level
+        # No node changes side by the averaging, so thin members stay.
+        solid = self.design.phase > level
+        attach(self._grid, "height", np.where(solid, height.clip(_CLEARANCE), height.clip(max=-_CLEARANCE)))
+        self._grid.GetPointData().SetActiveScalars("height")
+        if not solid.any():
+            fields = {name: np.zeros(0) for name in self.design.fields}
+            return Surface(geometry.points[:0], np.zeros((0, 3), dtype=int), fields)
+        clipped = filtered(vtkTableBasedClipDataSet(), self._grid)
+        skin = filtered(vtkTriangleFilter(), filtered(vtkDataSetSurfaceFilter(), clipped))
+        data = {name: values_of(skin, name) for name in [*self.design.fields, "inner", "height"]}
+        points = vtk_to_numpy(skin.GetPoints().GetData())[:, : geometry.dimension].copy()
+        triangles = vtk_to_numpy(skin.GetPolys().GetConnectivityArray()).reshape(-1, 3).copy()
+        if geometry.dimension == 2:
+            backwards = np.linalg.det(points[triangles[:, 1:]] - points[triangles[:, :1]]) < 0
+            triangles[backwards] = triangles[backwards, ::-1]
+        movable = (data.pop("inner") > 0) & (abs(data.pop("height")) < _CLEARANCE / 2)
+        surface = Surface(points, triangles, data)
+        return _smoothed(surface, movable) if geometry.dimension == 3 else surface
+
+    def of_equal_volume(self) -> Surface:
+        """At the level where the surface holds as much material as the design."""
+        target = self.design.volume
+        tried: dict[float, Surface] = {}
+
+        def excess(level: float) -> float:
+            if level not in tried:
+                tried[level] = self.at(level)
+            relative = tried[level].volume / target - 1
+            return relative if abs(relative) > 1e-3 else 0.0
+
+        if target <= 0 or not np.any(self.design.phase > 0.5):
+            raise ProblemError("the design is empty or grey: its phase is nowhere above 0.5")
+        far = 0.95 if excess(0.5) > 0 else 0.05
+        if excess(0.5) and excess(0.5) * excess(far) < 0:
+            brentq(excess, 0.5, far, xtol=1e-3)
+        return min(tried.values(), key=lambda surface: abs(surface.volume - target))
+
+
+def _smoothed(surface: Surface, movable: np.ndarray) -> Surface:
+    """Taubin's filter, which does not shrink. VTK's own cannot hold the domain's boundary still."""
+    ends = surface.triangles.ravel(), np.roll(surface.triangles, 1, axis=1).ravel()
+    count = len(surface.points)
+    neighbours = coo_array((np.ones(len(ends[0])), ends), shape=(count, count)).tocsr()
+    degree = np.maximum(neighbours.sum(axis=1), 1)[:, None]
+    points = surface.points.copy()
+    for factor in (0.5, -0.53) * _SMOOTHING_PASSES:
+        points += factor * movable[:, None] * (neighbours @ points / degree - points)
+    return replace(surface, points=points)

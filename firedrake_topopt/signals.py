@@ -1,0 +1,41 @@
+"""Turning SIGTERM, SIGUSR1 and Ctrl-C into a request to stop after the present step."""
+
+import signal
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from types import FrameType
+
+_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGUSR1)
+_received: list[str] = []
+_depth = 0
+
+
+def received() -> str | None:
+    """The first signal that this process has had while deferring them."""
+    return _received[0] if _received else None
+
+
+def _note(number: int, _: FrameType | None) -> None:
+    if number == signal.SIGINT and "SIGINT" in _received:
+        raise KeyboardInterrupt
+    _received.append(signal.Signals(number).name)
+
+
+@contextmanager
+def deferred() -> Iterator[None]:
+    """Inside, a signal is only noted; a second Ctrl-C still interrupts."""
+    global _depth
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    earlier = [signal.signal(number, _note) for number in _SIGNALS]
+    _depth += 1
+    try:
+        yield
+    finally:
+        _depth -= 1
+        for number, handler in zip(_SIGNALS, earlier, strict=True):
+            signal.signal(number, signal.SIG_DFL if handler is None else handler)
+        if not _depth:
+            _received.clear()

@@ -1,0 +1,36 @@
+"""A continuation from a mild problem to the one that was asked.
+
+Under the paper's steep law a layout freezes within a few long steps, wherever it happens to be.
+So the layout first forms under a nearly linear law without the double well, where members can
+still move; then law and well harden together. Only the problem as asked can end a run.
+"""
+
+import numpy as np
+
+from ..preparation import Setup
+
+_STAGES = (0.0, 0.85, 1.0)  # as shares of the warm-up; values between them are geometric means
+_SLOPES = (1.3, 3.0)  # f′(1)/f(1), and then the law's own
+_GRADIENT_SHARES = (0.1, 0.6, 1.0)  # of κφ γ
+_WELL_SHARES = (1e-3, 1e-3, 1.0)  # of κφ/γ
+
+
+class WarmUp:
+    def __init__(self, setup: Setup) -> None:
+        self.model, self.parameters, self.slope = setup.model, setup.parameters, setup.solid.slope
+        self.steps: int = setup.parameters["warm_up_steps"]
+
+    def apply(self, step: float) -> None:
+        """Give the model this step's law and perimeter term."""
+        progress = step / self.steps if step < self.steps else 1.0
+
+        def now(values: tuple[float, ...]) -> float:
+            return float(np.exp(np.interp(progress, _STAGES, np.log(values))))
+
+        slope = now((*_SLOPES, self.slope))
+        eased = progress < 1 and slope < self.slope
+        self.model.easing.assign((self.slope - slope) / (self.slope - 1) if eased else 0.0)
+        gradient, well, costs = now(_GRADIENT_SHARES), now(_WELL_SHARES), self.model.costs
+        costs.perimeter_cost.assign(self.parameters["perimeter_cost"] * (gradient * well) ** 0.5)
+        costs.interface_width.assign(self.parameters["interface_width"] * (gradient / well) ** 0.5)
+        self.model.condensation.refresh()
