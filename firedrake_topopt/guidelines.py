@@ -16,8 +16,8 @@ from .problem.tables import VOLUME_CONSTRAINT, VOLUME_MINIMIZATION
 from .solvers.equilibrium import Equilibrium
 
 WIDTH_PER_CELL = 0.6  # the paper's 2D cantilever has this ratio of γ to h
-PENALTY_PER_VISCOSITY = 1e4
-OVERSHOOT = 1e-3  # how far the most strained node of the solid may push the phase beyond 1
+PENALTY_PER_VISCOSITY = 1e5
+OVERSHOOT = 1e-4  # how far the most strained node of the solid may push the phase beyond 1
 WARM_UP_STEPS = {"accelerated": 70, "tao": 30}
 DEFAULT_TOLERANCE = {"accelerated": 1e-2, "sand": 1e-3, "nand": 1e-2}
 

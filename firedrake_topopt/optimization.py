@@ -52,6 +52,7 @@ def check(
     setup = prepare(problem, Extensions(**extensions), comm)
     with naming_the_file(problem):
         initial_phase(setup)
+    peak, _ = Quantities(setup.model).von_mises()
 
     def draw(folder: Path) -> None:
         from .output.pictures import save
@@ -62,7 +63,7 @@ def check(
 
     if output is not None:
         on_root(setup.model.comm, lambda: draw(Path(output)))
-    return setup.summary()
+    return setup.summary() | {"solid_von_mises_max": peak}
 
 
 def optimize(

@@ -30,6 +30,18 @@ class Quantities:
     def _recover(self, case: int) -> None:
         self._modes.assign(self.model.condensation.recover(self.model.displacements[case]))
 
+    def von_mises(self) -> tuple[float, float]:
+        """Of the worst case at each Gauss point: the peak, and the integral over φ > ½ by ∫φ."""
+        model, spaces = self.model, self.model.spaces
+        jacobian, envelope = abs(ufl.JacobianDeterminant(spaces.mesh)), np.zeros(1)
+        for case in range(len(model.displacements)):
+            self._recover(case)
+            squares, phi, sizes = spaces.sample(von_mises_squared(self._tensors[0]), model.phase, jacobian).T
+            envelope = np.maximum(envelope, np.sqrt(squares))
+        material = model.total(sizes * phi)
+        mean = model.total((envelope * sizes)[phi > 0.5]) / material if material > 0 else 0.0
+        return largest(model.comm, envelope), mean
+
     def summary(self) -> dict[str, Any]:
         model, spaces = self.model, self.model.spaces
         phi, compliance = model.phi, model.thickness * model.compliance()
@@ -37,16 +49,8 @@ class Quantities:
         applied = model.thickness * model.total(np.abs(model.forces()))
         interface = perimeter(model.phase, model.costs.interface_width)
 
-        envelope = np.zeros(1)
-        for case in range(len(model.displacements)):
-            self._recover(case)
-            jacobian = abs(ufl.JacobianDeterminant(spaces.mesh))
-            values = spaces.sample(von_mises_squared(self._tensors[0]), model.phase, jacobian)
-            envelope = np.maximum(envelope, np.sqrt(values[..., 0]))
-        volumes = values[..., 2] * model.volume / model.total(values[..., 2])
+        peak, mean = self.von_mises()
         material = model.total(model.masses * phi)
-        peak = largest(model.comm, envelope)
-        mean = model.total((envelope * volumes)[values[..., 1] > 0.5]) / material if material > 0 else 0.0
         return {
             "volume_fraction": material / model.volume,
             "compliance": compliance,

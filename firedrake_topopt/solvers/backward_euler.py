@@ -1,6 +1,5 @@
 """The adaptive backward Euler step of the Allen-Cahn flow, shared by SAND and staggered NAND."""
 
-import os
 from abc import abstractmethod
 from typing import NamedTuple
 
@@ -13,30 +12,30 @@ from .bounds import restore_volume, stop_at_bounds, unresolved_force
 from .linear import multiply
 from .strategy import Snapshot, Step, Strategy
 
-E = lambda k, d: float(os.environ.get(k, d))
 _MOST_ITERATIONS = 6  # a shorter step is cheaper than the paper's 15
 _STEP_RANGE = (1e-7, 1e3)  # times the first step
 _GROWTH = {1: 1.6, 2: 1.4, 3: 1.1, 4: 0.9, 5: 0.7, 6: 0.7}  # of the step, by iterations taken
 _CUT = 0.4  # after a failure
-_FORCING = 0.5  # the residual left, as a share of the step's viscous force
+_FORCING = 0.3  # the residual left, as a share of the step's viscous force
 _LAST_FORCING = 0.05  # the same for a step slow enough to end the run
-_IMBALANCE = 0.1  # the energy that equilibrium may lack, as a share of the step's dissipation
 _LONGEST_UPDATE = 0.3  # of the phase in one iteration; longer ones are scaled back
 _HOPELESS_UPDATE = 0.5
 _ROUND_OFF = 1e-12
 
 
-class Drive(NamedTuple):
-    """What the mechanics contribute to a step's equation."""
-
-    by_phase: np.ndarray
-    imbalance_energy: float = 0.0  # an estimate of what equilibrium would still release
+class _Residual(NamedTuple):
+    smooth: np.ndarray  # without the bound penalty
+    norm: float
+    allowed: float
 
 
 class BackwardEuler(Strategy):
     @abstractmethod
-    def drive(self) -> Drive:
-        """At the present iterate."""
+    def drive(self) -> np.ndarray:
+        """What the mechanics add to the phase's residual, at the present iterate."""
+
+    def settle(self) -> None:  # noqa: B027
+        """Correct the mechanics of an iterate that looks good enough, before it is judged."""
 
     @abstractmethod
     def newton_update(
@@ -53,7 +52,6 @@ class BackwardEuler(Strategy):
         self.numbers = {
             "time_step": self.setup.parameters["time_step"],
             "mechanical_energy": self.model.mechanics().value,
-            "energy_doubt": 0.0,
         }
         self.arrays = {
             "phase_rate": np.zeros_like(self.model.phi),
@@ -64,7 +62,6 @@ class BackwardEuler(Strategy):
         model, numbers = self.model, self.numbers
         start = Snapshot.of(model)
         start_energy = numbers["mechanical_energy"] + model.phase_energy()
-        slack = 4 * numbers["energy_doubt"] + _ROUND_OFF * abs(start_energy)
         shortest, longest = (bound * self.setup.parameters["time_step"] for bound in _STEP_RANGE)
         first_try = True
         while True:
@@ -72,12 +69,12 @@ class BackwardEuler(Strategy):
             try:
                 if first_try:
                     self._predict(start, duration)
-                iterations, doubt = self._newton(start, duration)
+                iterations = self._newton(start, duration)
                 mechanical = self.finish()
                 energy = mechanical + model.phase_energy()
                 # Projection lets the volume drift; its price keeps the comparison fair.
                 drift = model.multiplier * model.total(model.masses * (model.phi - start.phi))
-                if not energy + drift <= start_energy + slack:
+                if not energy + drift <= start_energy + _ROUND_OFF * abs(start_energy):
                     raise SolverError("the energy rises")
                 break
             except SolverError as error:
@@ -88,7 +85,7 @@ class BackwardEuler(Strategy):
 
         growth = _GROWTH[iterations] if first_try else min(_GROWTH[iterations], 1)
         numbers["time_step"] = min(duration * growth, longest)
-        numbers["mechanical_energy"], numbers["energy_doubt"] = mechanical, doubt
+        numbers["mechanical_energy"] = mechanical
         self.arrays["phase_rate"] = (model.phi - start.phi) / duration
         self.arrays["displacement_rate"] = (model.u - start.u).swapaxes(0, 1) / duration
         return Step(duration, energy)
@@ -102,49 +99,45 @@ class BackwardEuler(Strategy):
             start.u + duration * self.arrays["displacement_rate"].swapaxes(0, 1)
         )
 
-    def _newton(self, start: Snapshot, duration: float) -> tuple[int, float]:
-        """The iterations taken, and the energy that the last iterate's equilibrium lacks."""
-        model = self.model
-        friction = model.viscosity / duration
-        stopped = np.zeros_like(model.movable)
-        least_error = np.inf
-        for iteration in range(_MOST_ITERATIONS + 1):
-            phi, drive = model.phi, self.drive()
-            viscous = friction * multiply(model.mass_matrix, phi - start.phi)
-            smooth = model.smooth_phase_residual() + drive.by_phase + viscous
-            if iteration:
-                curvature = (friction + model.viscosity) * model.masses + 10 * abs(drive.by_phase)
-                error = unresolved_force(model, phi, smooth, curvature)
-                allowed = self._allowed_residual(viscous, friction)
-                if error <= allowed and self._balanced(drive, model.total(viscous * (phi - start.phi))):
-                    return iteration, drive.imbalance_energy
-                if not error <= 2 * max(allowed, least_error):
-                    raise SolverError("Newton's method diverges")
-                least_error = min(least_error, error)
-            if iteration < _MOST_ITERATIONS:
-                # A node meets the penalty while it presses on a bound, or just ran into one.
-                pressed = (phi >= 1) & (smooth <= 0) | (phi <= 0) & (smooth >= 0)
-                penalty = model.bound_stiffness * (pressed | stopped)
-                residual = smooth + penalty * (phi - phi.clip(0, 1).round())
-                tangent = model.smooth_phase_tangent()
-                tangent.axpy(friction, model.mass_matrix, PETSc.Mat.Structure.SAME_NONZERO_PATTERN)
-                self.counts.newton_iterations += 1
-                update = self.newton_update(tangent, penalty, residual, first=not iteration)
-                stopped = self._advance(update, penalty)
+    def _newton(self, start: Snapshot, duration: float) -> int:
+        """Solve the step's equation, and return the iterations taken."""
+        model, friction = self.model, self.model.viscosity / duration
+        stopped, least_error = np.zeros_like(model.movable), np.inf
+        smooth = self._residual(start, friction).smooth
+        for iteration in range(1, _MOST_ITERATIONS + 1):
+            # A node meets the penalty while it presses on a bound, or just ran into one.
+            phi = model.phi
+            pressed = (phi >= 1) & (smooth <= 0) | (phi <= 0) & (smooth >= 0)
+            penalty = model.bound_stiffness * (pressed | stopped)
+            residual = smooth + penalty * (phi - phi.clip(0, 1).round())
+            tangent = model.smooth_phase_tangent()
+            tangent.axpy(friction, model.mass_matrix, PETSc.Mat.Structure.SAME_NONZERO_PATTERN)
+            self.counts.newton_iterations += 1
+            update = self.newton_update(tangent, penalty, residual, first=iteration == 1)
+            stopped = self._advance(update, penalty)
+
+            smooth, error, allowed = self._residual(start, friction)
+            excess = abs(model.volume_excess(model.phi)) if model.holds_volume else 0.0
+            if error <= allowed and excess <= 1e-10 * model.volume:
+                self.settle()
+                smooth, error, allowed = self._residual(start, friction)
+                if error <= allowed:
+                    return iteration
+            if not error <= 2 * max(allowed, least_error):
+                raise SolverError("Newton's method diverges")
+            least_error = min(least_error, error)
         raise SolverError(f"Newton's method needs over {_MOST_ITERATIONS} iterations")
 
-    def _allowed_residual(self, viscous: np.ndarray, friction: float) -> float:
-        model = self.model
+    def _residual(self, start: Snapshot, friction: float) -> _Residual:
+        model, phi, drive = self.model, self.model.phi, self.drive()
+        viscous = friction * multiply(model.mass_matrix, phi - start.phi)
+        smooth = model.smooth_phase_residual() + drive + viscous
+        curvature = (friction + model.viscosity) * model.masses + 10 * abs(drive)
         force = model.total(abs(viscous))
         final_force = self.setup.parameters["tolerance"] * model.viscosity * model.volume
         noise = max(1e-3 * final_force, 1e-14 * friction * model.volume)
-        return (_FORCING if force > 2 * final_force else _LAST_FORCING) * force + noise
-
-    def _balanced(self, drive: Drive, dissipation: float) -> bool:
-        model = self.model
-        noise = _ROUND_OFF**1.5 * abs(self.numbers["mechanical_energy"])
-        excess = abs(model.volume_excess(model.phi)) if model.holds_volume else 0.0
-        return drive.imbalance_energy <= _IMBALANCE * dissipation + noise and excess <= 1e-10 * model.volume
+        allowed = (_FORCING if force > 2 * final_force else _LAST_FORCING) * force + noise
+        return _Residual(smooth, unresolved_force(model, phi, smooth, curvature), allowed)
 
     def _advance(self, update: Snapshot, penalty: np.ndarray) -> np.ndarray:
         """Apply as much of the update as is safe, and return the nodes that ran into a bound."""

@@ -137,8 +137,10 @@ class LinearSolver:
             self.ksp.pc.setUp()
         self.ksp.pc.setReusePreconditioner(True)
 
-    def precondition(self, right: PETSc.Vec, result: PETSc.Vec) -> None:
-        self.ksp.pc.apply(right, result)
+    def precondition(self, right: np.ndarray) -> np.ndarray:
+        self._right.array[:] = right
+        self.ksp.pc.apply(self._right, self._solution)
+        return self._solution.array.copy()
 
     def solve(self, right: np.ndarray, reduction: float, floor: float = 0.0) -> np.ndarray:
         """Iterate until the residual has shrunk by `reduction`, or is below `floor`."""

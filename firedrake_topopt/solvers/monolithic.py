@@ -91,15 +91,12 @@ class _BlockTriangular:
 
     def __init__(self, equilibrium: Equilibrium, transposes: list[PETSc.Mat]) -> None:
         self._equilibrium, self._transposes = equilibrium, transposes
-        self._force, self._response = equilibrium.matrix.createVecs()
 
     def apply(self, _: PETSc.PC, right: PETSc.Vec, result: PETSc.Vec) -> None:
         nodes = len(self._equilibrium.model.masses)
         remainder, responses = right.array_r[:nodes].copy(), []
         forces = np.split(right.array_r[nodes:], len(self._transposes))
         for force, transpose in zip(forces, self._transposes, strict=True):
-            self._force.array[:] = force
-            self._equilibrium.solver.precondition(self._force, self._response)
-            responses.append(self._response.array.copy())
+            responses.append(self._equilibrium.solver.precondition(force))
             remainder -= multiply(transpose, responses[-1])
         result.array[:] = np.concatenate([-remainder / self._equilibrium.typical_stiffness, *responses])

@@ -8,7 +8,7 @@ import numpy as np
 from petsc4py import PETSc
 
 from ..preparation import Setup
-from .backward_euler import BackwardEuler, Drive
+from .backward_euler import BackwardEuler
 from .bounds import bordered
 from .linear import PRESETS, LinearSolver, add_diagonal, scale
 from .reduced import NestedProblem
@@ -32,8 +32,8 @@ class Staggered(BackwardEuler):
         self.arrays["sensitivity"] = self.nested.goal.derivative().dat.data_ro.copy()
         return step
 
-    def drive(self) -> Drive:
-        return Drive(self.arrays["sensitivity"])
+    def drive(self) -> np.ndarray:
+        return self.arrays["sensitivity"]
 
     def newton_update(
         self, tangent: PETSc.Mat, penalty: np.ndarray, residual: np.ndarray, first: bool

@@ -7,11 +7,12 @@ import numpy as np
 from petsc4py import PETSc
 
 from ..preparation import Setup
-from .backward_euler import BackwardEuler, Drive
+from .backward_euler import BackwardEuler
 from .bounds import bordered
-from .linear import diagonal_of
 from .monolithic import MonolithicSystem
 from .strategy import Snapshot
+
+_REDUCTION = 1e-3
 
 
 class Sand(BackwardEuler):
@@ -19,12 +20,13 @@ class Sand(BackwardEuler):
         super().__init__(setup)
         self.system = MonolithicSystem(self.equilibrium)
 
-    def drive(self) -> Drive:
-        model = self.model
-        self._mechanics = model.mechanics()
-        squares = np.tensordot(model.weights, np.square(self._mechanics.imbalance), 1)
-        releasable = model.total(squares.ravel() / diagonal_of(self.equilibrium.matrix)) / 2
-        return Drive(self._mechanics.by_phase, releasable)
+    def drive(self) -> np.ndarray:
+        self._mechanics = self.model.mechanics()
+        return self._mechanics.by_phase
+
+    def settle(self) -> None:
+        """Newton stops early, but a step's energy and residual count only at equilibrium."""
+        self.equilibrium.solve(_REDUCTION)
 
     def newton_update(
         self, tangent: PETSc.Mat, penalty: np.ndarray, residual: np.ndarray, first: bool

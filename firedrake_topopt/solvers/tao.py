@@ -13,12 +13,13 @@ from ..errors import SolverError
 from ..objectives import Bound
 from ..parallel import largest
 from ..preparation import Setup
-from .backward_euler import E
 from .linear import PRESETS, apply_options, as_vec, options_for
 from .reduced import NestedProblem
 from .strategy import Step, Strategy
 from .warm_up import WarmUp
 
+import os
+E = lambda k, d: float(os.environ.get(k, d))
 _MOVE_LIMIT = E("ML", 0.2)
 _VOLUME_PENALTY = E("VP", 10.0)  # times the price of material, per unit of volume fraction
 _PENALTIES = (E("PEN", 2.0), 1e3)  # first and largest, in units of ē V

@@ -7,6 +7,7 @@ still move; then law and well harden together. Only the problem as asked can end
 
 import numpy as np
 
+from ..guidelines import WARM_UP_STEPS
 from ..preparation import Setup
 
 _STAGES = (0.0, 0.85, 1.0)  # as shares of the warm-up; values between them are geometric means
@@ -19,10 +20,13 @@ class WarmUp:
     def __init__(self, setup: Setup) -> None:
         self.model, self.parameters, self.slope = setup.model, setup.parameters, setup.solid.slope
         self.steps: int = setup.parameters["warm_up_steps"]
+        # An earlier design joins the schedule near its end, or it would dissolve.
+        earlier = isinstance(setup.parameters["initial"], str)
+        self._whole = max(self.steps, WARM_UP_STEPS["accelerated"]) if earlier else self.steps
 
     def apply(self, step: float) -> None:
         """Give the model this step's law and perimeter term."""
-        progress = step / self.steps if step < self.steps else 1.0
+        progress = 1 - (self.steps - step) / self._whole if step < self.steps else 1.0
 
         def now(values: tuple[float, ...]) -> float:
             return float(np.exp(np.interp(progress, _STAGES, np.log(values))))
