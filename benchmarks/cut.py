@@ -38,11 +38,15 @@ def cut_compliances(designs: list[np.ndarray], cells: list[int]) -> list[float]:
     problem = Problem.from_dict(cantilever(fine.tolist()))
     geometry = on_root(comm, lambda: box(problem.mesh.size, problem.mesh.cells))
     domain = distribute(geometry, comm)
-    conditions = scatter_conditions(on_root(comm, lambda: build_conditions(problem, geometry)), domain)
+    conditions = scatter_conditions(
+        on_root(comm, lambda: build_conditions(problem, geometry)), domain
+    )
     stiffness = Function(FunctionSpace(domain.mesh, "DG", 0)).assign(1)
     model = Model(problem, domain, conditions, Extensions(stiffness_law=lambda _: stiffness))
     equilibrium = Equilibrium(model, "direct" if len(cells) == 2 else "iterative")
-    centres = Function(VectorFunctionSpace(domain.mesh, "DG", 0)).interpolate(domain.mesh.coordinates)
+    centres = Function(VectorFunctionSpace(domain.mesh, "DG", 0)).interpolate(
+        domain.mesh.coordinates
+    )
     index = tuple((centres.dat.data_ro / problem.mesh.size * fine).astype(int).T)
     compliances = []
     for design in designs:

@@ -74,7 +74,9 @@ def main() -> None:
     optimizer.optimize(maxiter=arguments.max_iterations)
 
     arguments.output.mkdir(parents=True, exist_ok=True)
-    np.save(arguments.output / "density.npy", density.state[domain.elements].reshape(arguments.cells))
+    np.save(
+        arguments.output / "density.npy", density.state[domain.elements].reshape(arguments.cells)
+    )
     solves = min(optimizer.iter + 1, arguments.max_iterations)
     (arguments.output / "summary.json").write_text(json.dumps({"linear_solves": solves}))
 

@@ -26,7 +26,9 @@ def _parser() -> argparse.ArgumentParser:
     commands = parser.add_subparsers(required=True, metavar="COMMAND")
 
     def command(action: Any, subject: str, output: str | None = None) -> argparse.ArgumentParser:
-        sub = commands.add_parser(action.__name__[1:], help=action.__doc__, description=action.__doc__)
+        sub = commands.add_parser(
+            action.__name__[1:], help=action.__doc__, description=action.__doc__
+        )
         sub.set_defaults(action=action)
         if subject:
             sub.add_argument("path", type=Path, metavar=subject)
@@ -51,14 +53,23 @@ def _parser() -> argparse.ArgumentParser:
     study.add_argument("--quick", action="store_true", help="apply the file's [quick] settings")
     front = command(_front, "PROBLEM.toml", folder)
     front.add_argument("--points", type=int, default=8, help="how many designs (default: 8)")
-    front.add_argument("--volumes", type=float, nargs=2, default=(0.7, 0.2), metavar=("FROM", "TO"), help="the volume fractions to aim at (default: 0.7 0.2)")
+    front.add_argument(
+        "--volumes",
+        type=float,
+        nargs=2,
+        default=(0.7, 0.2),
+        metavar=("FROM", "TO"),
+        help="the volume fractions to aim at (default: 0.7 0.2)",
+    )
     front.add_argument("--separate", action="store_true", help="start each design afresh")
     export = command(_export, "DIR")
     for kind, content in {"stl": "surface", "svg": "2D outline", "dxf": "2D outline"}.items():
         export.add_argument(f"--{kind}", type=Path, metavar="FILE", help=f"write the {content}")
     example = command(_example, "")
     example.add_argument("name", nargs="?", metavar="NAME")
-    example.add_argument("-o", "--output", type=Path, default=Path(), metavar="DIR", help="where to write NAME.toml")
+    example.add_argument(
+        "-o", "--output", type=Path, default=Path(), metavar="DIR", help="where to write NAME.toml"
+    )
     return parser
 
 
@@ -85,8 +96,13 @@ def _folder(arguments: argparse.Namespace, suffix: str = "") -> Path:
 def _run(arguments: argparse.Namespace) -> int:
     """Optimise a design."""
     with signals.deferred():
-        problem, folder = api.Problem.from_file(arguments.path, _settings(arguments)), _folder(arguments)
-        result = api.optimize(problem, output=folder, resume=arguments.resume, overwrite=arguments.overwrite)
+        problem, folder = (
+            api.Problem.from_file(arguments.path, _settings(arguments)),
+            _folder(arguments),
+        )
+        result = api.optimize(
+            problem, output=folder, resume=arguments.resume, overwrite=arguments.overwrite
+        )
     _say(
         f"compliance {result.compliance:.6g} at volume fraction {result.volume_fraction:.4f}; "
         f"see {folder / 'design.png'} and {folder / 'report.html'}"
@@ -98,7 +114,9 @@ def _check(arguments: argparse.Namespace) -> int:
     """Validate a problem, solve its solid body, and print the derived parameters."""
     problem = api.Problem.from_file(arguments.path, _settings(arguments))
     summary = api.check(problem, output=arguments.output)
-    flat = {k: v for k, v in summary.items() if k not in ("parameters", "warnings")} | summary["parameters"]
+    flat = {k: v for k, v in summary.items() if k not in ("parameters", "warnings")} | summary[
+        "parameters"
+    ]
     lines = [
         f"{key:22} {value:.10g}" if isinstance(value, float) else f"{key:22} {value}"
         for key, value in flat.items()
@@ -122,8 +140,13 @@ def _study(arguments: argparse.Namespace) -> int:
 
 def _front(arguments: argparse.Namespace) -> int:
     """Trace stiffness against volume, by continuation in the volume cost."""
-    problem, folder = api.Problem.from_file(arguments.path, _settings(arguments)), _folder(arguments, "-front")
-    rows = api.front(problem, folder, arguments.points, arguments.volumes, continuation=not arguments.separate)
+    problem, folder = (
+        api.Problem.from_file(arguments.path, _settings(arguments)),
+        _folder(arguments, "-front"),
+    )
+    rows = api.front(
+        problem, folder, arguments.points, arguments.volumes, continuation=not arguments.separate
+    )
     return _conclude(rows, folder)
 
 
@@ -139,7 +162,9 @@ def _example(arguments: argparse.Namespace) -> int:
     from .problem.base import unknown
 
     shipped = sorted(files(__package__).joinpath("examples").iterdir(), key=lambda file: file.name)
-    texts = {f.name[:-5]: f.read_text(encoding="utf-8") for f in shipped if f.name.endswith(".toml")}
+    texts = {
+        f.name[:-5]: f.read_text(encoding="utf-8") for f in shipped if f.name.endswith(".toml")
+    }
     if arguments.name is None:
         _say("\n".join(f"{name:18} {text.splitlines()[0][2:]}" for name, text in texts.items()))
         return 0

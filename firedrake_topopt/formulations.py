@@ -7,7 +7,20 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from firedrake import Constant
-from ufl import Form, Measure, as_matrix, as_vector, dev, dot, grad, inner, max_value, min_value, sym, tr
+from ufl import (
+    Form,
+    Measure,
+    as_matrix,
+    as_vector,
+    dev,
+    dot,
+    grad,
+    inner,
+    max_value,
+    min_value,
+    sym,
+    tr,
+)
 from ufl.core.expr import Expr
 
 from .materials import VOIGT, Law

@@ -102,7 +102,10 @@ def derive_parameters(model: Model, solid: Solid, cell_size: float, preset: str)
         # The paper's estimate v = ē/(κv + ē), solved for κv.
         estimate = solid.energy_rate * (1 / (design.volume_fraction or 0.5) - 1)
         volume_cost = design.volume_cost or estimate
-    width = design.interface_width or WIDTH_PER_CELL * cell_size
+    # A stress limit needs a smoother outline.
+    width = design.interface_width or WIDTH_PER_CELL * cell_size * (
+        2 if model.problem.limits_stress else 1
+    )
     perimeter_cost = design.perimeter_cost or width * (volume_cost or solid.energy_rate)
     penalty = max(
         PENALTY_PER_VISCOSITY * perimeter_cost / width, solid.peak_energy_rate / OVERSHOOT
@@ -116,6 +119,9 @@ def derive_parameters(model: Model, solid: Solid, cell_size: float, preset: str)
         **design.model_dump(mode="json"),
         **solver.model_dump(mode="json"),
         "formulation": VOLUME_CONSTRAINT if design.constrains_volume else VOLUME_MINIMIZATION,
+        **dict(
+            zip(("stiffness_law", "stiffness_exponent"), model.problem.stiffness_law, strict=True)
+        ),
         "volume_cost": volume_cost,
         "interface_width": width,
         "perimeter_cost": perimeter_cost,

@@ -68,11 +68,9 @@ class Model:
         self.nodal_masses = assemble(TestFunction(spaces.phase) * spaces.nodal_dx).dat.data_ro
         self.volume = self.total(self.masses)
 
-        design = problem.design
+        name, exponent = problem.stiffness_law
         self.final_law = extensions.stiffness_law or partial(
-            materials.LAWS[design.stiffness_law],
-            exponent=design.stiffness_exponent,
-            void=design.void_stiffness,
+            materials.LAWS[name], exponent=exponent, void=problem.design.void_stiffness
         )
         self.easing = Constant(0.0)
         self.elasticity = self._elasticity()

@@ -33,9 +33,12 @@ def output_travel(model: Model) -> CaseIntegral:
 
 
 def relaxed_stress_squared(model: Model, fields: Fields) -> ufl.core.expr.Expr:
-    """σ_vm² / f(φ): the true stress in the solid, and one that fades with the material."""
+    """φ (σ_vm / f)²: the stress that solid would have at this strain, fading with the material.
+
+    A grey spot therefore gains nothing by being soft; only taking it away helps.
+    """
     stress, _ = in_three_dimensions(fields, model.plane, model.problem.material.poisson_ratio)
-    return von_mises_squared(stress) / model.law(fields.phase)
+    return ufl.max_value(fields.phase, 0) * von_mises_squared(stress) / model.law(fields.phase) ** 2
 
 
 def bounds(model: Model) -> list[Bound]:
@@ -62,7 +65,12 @@ def bounds(model: Model) -> list[Bound]:
             norm, peak = _stress_norm(model, inside, limit.von_mises)
             add(f"{key}.von_mises", norm, limit.von_mises, root=STRESS_NORM, peak=peak)
     for constraint in model.extensions.constraints:
-        add(constraint.name, lambda _, fields, form=constraint.form: form(fields), constraint.upper, is_magnitude=False)  # type: ignore[misc]
+        add(
+            constraint.name,
+            lambda _, fields, form=constraint.form: form(fields),
+            constraint.upper,
+            is_magnitude=False,
+        )  # type: ignore[misc]
     return found
 
 

@@ -112,7 +112,12 @@ def _claim(folder: Path, resume: bool, overwrite: bool, stack: ExitStack) -> Non
 
 class _Run:
     def __init__(
-        self, setup: Setup, folder: Path | None, resume: bool, callback: Callback | None, started: float
+        self,
+        setup: Setup,
+        folder: Path | None,
+        resume: bool,
+        callback: Callback | None,
+        started: float,
     ) -> None:
         self.setup, self.model, self.callback = setup, setup.model, callback
         self.comm, self.quantities = setup.model.comm, Quantities(setup.model)

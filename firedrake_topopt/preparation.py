@@ -79,7 +79,8 @@ def prepare(problem: Problem, extensions: Extensions, comm: MPI.Comm | None = No
             geometry = on_root(comm, lambda: _geometry(problem, fits))
         whole = on_root(comm, lambda: build_conditions(problem, geometry, also_fixed))
         dimension, nodes, cells, cell_size = from_root(
-            comm, lambda: (*geometry.points.shape[::-1], len(geometry.cells), geometry.typical_cell_size)
+            comm,
+            lambda: (*geometry.points.shape[::-1], len(geometry.cells), geometry.typical_cell_size),
         )
         domain = domain or distribute(geometry, comm)
         model = Model(problem, domain, scatter_conditions(whole, domain), extensions)

@@ -55,7 +55,9 @@ def _resampled(source: Geometry, phase: np.ndarray, target: Geometry) -> np.ndar
         return phase
     values, inside = probe(source, phase, target.points)
     if target.node_volumes[inside].sum() < 0.5 * target.node_volumes.sum():
-        raise ProblemError("the earlier design covers under half of this mesh; do their units agree?")
+        raise ProblemError(
+            "the earlier design covers under half of this mesh; do their units agree?"
+        )
     values[~inside] = phase[KDTree(source.points).query(target.points[~inside])[1]]
     return values.clip(0, 1)
 
@@ -115,7 +117,9 @@ class Restart:
         changed = [k for k, v in manifest["identity"].items() if self._identity.get(k) != v]
         if not changed and not _alike(manifest["solid_compliance"], self.setup.solid.compliance):
             changed = ["the solid body's stiffness"]
-        changed = changed or [k for k, v in stored.items() if not _alike(v, self.setup.parameters[k])]
+        changed = changed or [
+            k for k, v in stored.items() if not _alike(v, self.setup.parameters[k])
+        ]
         if changed:
             raise ProblemError(
                 f"{self.checkpoint.folder.parent}: cannot resume a different problem; it differs in "

@@ -49,7 +49,9 @@ def _source(spaces: Spaces) -> str:
         _table("double", "SHAPE", shape.values(points)[:, order]),
         _table("double", "GRADIENT", gradients[:-1]),
         _table("double", "CENTRE_GRADIENT", gradients[-1]),
-        _table("double", "MONOMIAL", [(2 * points[:, list(m)] - 1).prod(axis=1) for m in monomials]),
+        _table(
+            "double", "MONOMIAL", [(2 * points[:, list(m)] - 1).prod(axis=1) for m in monomials]
+        ),
         _table("int", "PAIR", VOIGT[dimension]),
         _table("int", "COMPONENT", [mode.component for mode in modes]),
         _table("int", "POLYNOMIAL", [monomials.index(mode.axes) for mode in modes]),
@@ -76,7 +78,9 @@ class TunedCondensation:
         slope = ufl.diff(law(variable), variable)
         values = ufl.as_vector([law(variable), slope, ufl.diff(slope, variable)])
         self._law = Function(spaces.at_gauss_points(3))
-        self._law_values = get_interpolator(firedrake.interpolate(values, self._law.function_space()))
+        self._law_values = get_interpolator(
+            firedrake.interpolate(values, self._law.function_space())
+        )
         self._code = _source(spaces)
         self._elasticity = op2.Global(elasticity.size, elasticity.ravel(), float, comm=phase.comm)
         self._kernels: dict[str, op2.Kernel] = {}

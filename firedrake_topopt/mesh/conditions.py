@@ -32,7 +32,10 @@ class Conditions:
             change(self.fixed),
             change(self.springs),
             change(self.kept),
-            [replace(c, force=change(c.force), body_force=change(c.body_force)) for c in self.cases],
+            [
+                replace(c, force=change(c.force), body_force=change(c.body_force))
+                for c in self.cases
+            ],
             change(self.port),
             [change(shares) for shares in self.limit_shares],
         )
@@ -118,7 +121,9 @@ def _working_cases(problem: Problem, geometry: Geometry, fixed: np.ndarray) -> l
         if total[~fixed].sum() > 1e-12 * total.sum():
             working.append(case)
         elif case.name not in uncertain and any(case.name == load.case for load in problem.load):
-            cause = "acts only on nodes fixed in its direction" if total.any() else "adds up to zero"
+            cause = (
+                "acts only on nodes fixed in its direction" if total.any() else "adds up to zero"
+            )
             raise ProblemError(f"load: case {case.name!r} {cause}")
     if not working:
         raise ProblemError("load: every load acts only on nodes fixed in its direction")
@@ -141,10 +146,13 @@ def _kept(problem: Problem, geometry: Geometry) -> np.ndarray:
             kept[region.node_mask] = value
     for solid in solids:
         for void in voids:
-            swallowed = any(
-                not np.any(kept[geometry.cells[region.cells()]] == value)
-                for value, region in ((0, void), (1, solid))
-            ) and np.intersect1d(solid.cells(), void.cells()).size
+            swallowed = (
+                any(
+                    not np.any(kept[geometry.cells[region.cells()]] == value)
+                    for value, region in ((0, void), (1, solid))
+                )
+                and np.intersect1d(solid.cells(), void.cells()).size
+            )
             if swallowed or np.intersect1d(solid.core_cells(), void.core_cells()).size:
                 solid.fail(f"overlaps {void.key}; a place cannot be both kept and empty")
     return kept

@@ -151,7 +151,10 @@ class _Conversion:
                 if name not in groups:
                     tags = zip(mesh.cells, mesh.cell_data["gmsh:physical"], strict=True)
                     groups[name] = self._group(
-                        [np.flatnonzero(t == number) if b.dim == dimension else None for b, t in tags]
+                        [
+                            np.flatnonzero(t == number) if b.dim == dimension else None
+                            for b, t in tags
+                        ]
                     )
                 # meshio tags a cell with only the first of its groups.
                 groups[str(number)] = Group.union([groups.get(str(number), Group()), groups[name]])

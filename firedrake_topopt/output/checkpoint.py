@@ -29,7 +29,9 @@ class Checkpoint:
 
     def manifest(self) -> dict[str, Any]:
         if not self.exists():
-            raise ProblemError(f"{self.folder.parent}: is not the folder of a run with a checkpoint")
+            raise ProblemError(
+                f"{self.folder.parent}: is not the folder of a run with a checkpoint"
+            )
         return read_json(self._manifest)
 
     def save_geometry(self, geometry: Geometry) -> None:
@@ -39,7 +41,9 @@ class Checkpoint:
 
     def geometry(self) -> Geometry:
         stored = self._read("mesh.npz", ["points", "cells", "grid"])
-        return Geometry(stored["points"], stored["cells"], grid=tuple(stored["grid"].tolist()) or None)
+        return Geometry(
+            stored["points"], stored["cells"], grid=tuple(stored["grid"].tolist()) or None
+        )
 
     def save(
         self,
@@ -59,7 +63,9 @@ class Checkpoint:
                 np.savez(file, allow_pickle=False, numbers=numbers, **arrays)
 
         def commit() -> None:
-            write_json(self._manifest, {**state, "serial": serial, "parts": names, "arrays": list(arrays)})
+            write_json(
+                self._manifest, {**state, "serial": serial, "parts": names, "arrays": list(arrays)}
+            )
             for path in self.folder.glob("*state-*"):
                 if path.name not in names:
                     path.unlink()

@@ -63,7 +63,9 @@ def _extruded(area: Surface, thickness: float) -> Surface:
 def _write_stl(path: Path, surface: Surface) -> None:
     corners = surface.points[surface.triangles]
     normals = np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])
-    records = np.zeros(len(corners), [("normal", "<f4", 3), ("corners", "<f4", (3, 3)), ("", "<u2")])
+    records = np.zeros(
+        len(corners), [("normal", "<f4", 3), ("corners", "<f4", (3, 3)), ("", "<u2")]
+    )
     records["normal"] = normals / np.linalg.norm(normals, axis=1, keepdims=True).clip(1e-300)
     records["corners"] = corners
     with replacing(path) as file:

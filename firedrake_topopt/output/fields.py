@@ -58,5 +58,8 @@ def write_fields(stem: Path, fields: Mapping[str, Function]) -> None:
 def write_collection(path: Path, files: Mapping[int, str]) -> None:
     """A .pvd file that lists .pvtu files by step."""
     entries = [f'<DataSet timestep="{step}" file={quoteattr(f)}/>' for step, f in files.items()]
-    start, end = '<VTKFile type="Collection" version="0.1"><Collection>', "</Collection></VTKFile>\n"
+    start, end = (
+        '<VTKFile type="Collection" version="0.1"><Collection>',
+        "</Collection></VTKFile>\n",
+    )
     write_text(path, "\n".join([start, *entries, end]))

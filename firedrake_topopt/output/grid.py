@@ -45,7 +45,9 @@ def filtered(algorithm: Any, grid: Any) -> Any:
     return algorithm.GetOutput()
 
 
-def probe(geometry: Geometry, values: np.ndarray, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def probe(
+    geometry: Geometry, values: np.ndarray, points: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
     """A nodal field at other points, and which of those lie in the mesh."""
     source, sampler = as_grid(geometry), vtkProbeFilter()
     attach(source, "values", values)

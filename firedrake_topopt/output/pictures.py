@@ -25,8 +25,16 @@ _AZIMUTH, _ELEVATION = np.radians([30, 22])
 VIEW = np.array(
     [
         [np.cos(_AZIMUTH), np.sin(_AZIMUTH), 0],
-        [-np.sin(_AZIMUTH) * np.sin(_ELEVATION), np.cos(_AZIMUTH) * np.sin(_ELEVATION), np.cos(_ELEVATION)],
-        [np.sin(_AZIMUTH) * np.cos(_ELEVATION), -np.cos(_AZIMUTH) * np.cos(_ELEVATION), np.sin(_ELEVATION)],
+        [
+            -np.sin(_AZIMUTH) * np.sin(_ELEVATION),
+            np.cos(_AZIMUTH) * np.sin(_ELEVATION),
+            np.cos(_ELEVATION),
+        ],
+        [
+            np.sin(_AZIMUTH) * np.cos(_ELEVATION),
+            -np.cos(_AZIMUTH) * np.cos(_ELEVATION),
+            np.sin(_ELEVATION),
+        ],
     ]
 )
 _LIGHT = np.array([-0.35, 0.6, 0.72])
@@ -68,7 +76,10 @@ def draw_faces(
         corners = corners[order]
         colours = colours[order] * (0.45 + 0.55 * (normals[order] @ _LIGHT).clip(0, 1))[:, None]
     faces = PolyCollection(
-        on_screen(corners), facecolors=colours, edgecolors=edges or colours, linewidths=0.25  # type: ignore[arg-type]
+        on_screen(corners),
+        facecolors=colours,
+        edgecolors=edges or colours,
+        linewidths=0.25,  # type: ignore[arg-type]
     )
     axes.add_collection(faces)
 

@@ -36,7 +36,9 @@ class Quantities:
         jacobian, envelope = abs(ufl.JacobianDeterminant(spaces.mesh)), np.zeros(1)
         for case in range(len(model.displacements)):
             self._recover(case)
-            squares, phi, sizes = spaces.sample(von_mises_squared(self._tensors[0]), model.phase, jacobian).T
+            squares, phi, sizes = spaces.sample(
+                von_mises_squared(self._tensors[0]), model.phase, jacobian
+            ).T
             envelope = np.maximum(envelope, np.sqrt(squares))
         material = model.total(sizes * phi)
         mean = model.total((envelope * sizes)[phi > 0.5]) / material if material > 0 else 0.0
@@ -64,7 +66,9 @@ class Quantities:
             "phase_max": largest(model.comm, phi),
             "case_compliances": {
                 case.name: model.thickness * model.total(force * u)
-                for case, force, u in zip(model.conditions.cases, model.forces(), model.u, strict=True)
+                for case, force, u in zip(
+                    model.conditions.cases, model.forces(), model.u, strict=True
+                )
             },
         }
 

@@ -20,7 +20,9 @@ from .surface import Surface
 def write_report(folder: Path, title: str, summary: Mapping[str, Any], surface: Surface) -> None:
     """Expects the run's pictures in `folder`."""
     verdict = "Converged" if summary["converged"] else "Not converged"
-    notices = [("good" if summary["converged"] else "warning", f"{verdict}: {summary['stop_reason']}.")]
+    notices = [
+        ("good" if summary["converged"] else "warning", f"{verdict}: {summary['stop_reason']}.")
+    ]
     notices += [("warning", warning) for warning in summary["warnings"]]
     rotatable = surface.points.shape[1] == 3 and len(surface.triangles)
     apart = ("parameters", "warnings", "case_compliances")
@@ -62,7 +64,9 @@ def _table(values: Mapping[str, Any]) -> str:
 
 def _viewer(surface: Surface) -> str:
     points = surface.points - (surface.points.min(axis=0) + surface.points.max(axis=0)) / 2
-    colours = colormaps[STRESS_COLOURS](stress_scale(surface)(surface.fields["von_mises"]), bytes=True)
+    colours = colormaps[STRESS_COLOURS](
+        stress_scale(surface)(surface.fields["von_mises"]), bytes=True
+    )
     arrays = {
         "points": (points / np.linalg.norm(points, axis=1).max()).astype("<f4"),
         "triangles": surface.triangles.astype("<u4"),

@@ -27,7 +27,16 @@ def _arrows(axes: Axes, geometry: Geometry, vectors: np.ndarray, label: str, col
         arrows = on_screen(vectors[nodes])
         arrows *= 0.08 * geometry.extent / np.linalg.norm(vectors[nodes], axis=1).max()
         tails = on_screen(geometry.points[nodes])
-        axes.quiver(*tails.T, *arrows.T, color=colour, angles="xy", scale_units="xy", scale=1, width=0.003, zorder=4)
+        axes.quiver(
+            *tails.T,
+            *arrows.T,
+            color=colour,
+            angles="xy",
+            scale_units="xy",
+            scale=1,
+            width=0.003,
+            zorder=4,
+        )
         axes.update_datalim(tails + arrows)
         axes.plot([], [], color=colour, label=label)
 
@@ -45,7 +54,14 @@ def sketch_figure(geometry: Geometry, conditions: Conditions) -> Figure:
             hidden = on_screen(geometry.points[_some(conditions.kept == value)])
             axes.plot(*hidden.T, ".", color=_REGION_COLOURS[colour], markersize=3)
         for name, tip in zip(AXES, on_screen(np.eye(3)), strict=True):
-            axes.annotate(name, (0.03, 0.06), tuple(28 * tip), "axes fraction", "offset points", {"arrowstyle": "<-"})
+            axes.annotate(
+                name,
+                (0.03, 0.06),
+                tuple(28 * tip),
+                "axes fraction",
+                "offset points",
+                {"arrowstyle": "<-"},
+            )
 
     for pattern in np.unique(conditions.fixed[conditions.fixed.any(axis=1)], axis=0):
         held = on_screen(geometry.points[_some((conditions.fixed == pattern).all(axis=1))])

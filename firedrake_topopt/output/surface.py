@@ -1,12 +1,13 @@
 """The solid part of a design as triangles: its closed surface in 3D, its area in 2D."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from scipy.optimize import brentq
 from scipy.sparse import coo_array
 from vtkmodules.util.numpy_support import vtk_to_numpy
-from vtkmodules.vtkFiltersCore import vtkTriangleFilter
+from vtkmodules.vtkFiltersCore import vtkCellCenters, vtkTriangleFilter
 from vtkmodules.vtkFiltersGeneral import vtkDataSetTriangleFilter, vtkTableBasedClipDataSet
 from vtkmodules.vtkFiltersGeometry import vtkDataSetSurfaceFilter
 
@@ -60,19 +61,23 @@ class Extractor:
         geometry, height = self.design.geometry, self._averaged - level
         # No node changes side by the averaging, so thin members stay.
         solid = self.design.phase > level
-        attach(self._grid, "height", np.where(solid, height.clip(_CLEARANCE), height.clip(max=-_CLEARANCE)))
+        attach(
+            self._grid,
+            "height",
+            np.where(solid, height.clip(_CLEARANCE), height.clip(max=-_CLEARANCE)),
+        )
         self._grid.GetPointData().SetActiveScalars("height")
         if not solid.any():
             fields = {name: np.zeros(0) for name in self.design.fields}
             return Surface(geometry.points[:0], np.zeros((0, 3), dtype=int), fields)
         clipped = filtered(vtkTableBasedClipDataSet(), self._grid)
-        skin = filtered(vtkTriangleFilter(), filtered(vtkDataSetSurfaceFilter(), clipped))
+        skin = filtered(vtkDataSetSurfaceFilter(pass_through_cell_ids=True), clipped)
+        skin = filtered(vtkTriangleFilter(), skin)
         data = {name: values_of(skin, name) for name in [*self.design.fields, "inner", "height"]}
         points = vtk_to_numpy(skin.GetPoints().GetData())[:, : geometry.dimension].copy()
         triangles = vtk_to_numpy(skin.GetPolys().GetConnectivityArray()).reshape(-1, 3).copy()
-        if geometry.dimension == 2:
-            backwards = np.linalg.det(points[triangles[:, 1:]] - points[triangles[:, :1]]) < 0
-            triangles[backwards] = triangles[backwards, ::-1]
+        backwards = _face_inwards(points[triangles], skin, clipped)
+        triangles[backwards] = triangles[backwards, ::-1]
         movable = (data.pop("inner") > 0) & (abs(data.pop("height")) < _CLEARANCE / 2)
         surface = Surface(points, triangles, data)
         return _smoothed(surface, movable) if geometry.dimension == 3 else surface
@@ -94,6 +99,16 @@ class Extractor:
         if excess(0.5) and excess(0.5) * excess(far) < 0:
             brentq(excess, 0.5, far, xtol=1e-3)
         return min(tried.values(), key=lambda surface: abs(surface.volume - target))
+
+
+def _face_inwards(corners: np.ndarray, skin: Any, clipped: Any) -> np.ndarray:
+    """VTK's clipped cells come in either handedness. In 2D, inwards means clockwise."""
+    edges = corners[:, 1:] - corners[:, :1]
+    if corners.shape[2] == 2:
+        return np.linalg.det(edges) < 0
+    centres = vtk_to_numpy(filtered(vtkCellCenters(), clipped).GetPoints().GetData())
+    owners = vtk_to_numpy(skin.GetCellData().GetArray("vtkOriginalCellIds"))
+    return np.linalg.det(np.hstack([edges, centres[owners, None] - corners[:, :1]])) > 0
 
 
 def _smoothed(surface: Surface, movable: np.ndarray) -> Surface:

@@ -126,6 +126,17 @@ class Problem(Table):
         """The file that messages name."""
         return self._source
 
+    @property
+    def limits_stress(self) -> bool:
+        return any(limit.von_mises is not None for limit in self.limit)
+
+    @property
+    def stiffness_law(self) -> tuple[str, float]:
+        """Its name and exponent. Under the paper's steep law a stress limit does not converge."""
+        name = self.design.stiffness_law or ("power" if self.limits_stress else "exponential")
+        mild = self.limits_stress and name == "power"
+        return name, self.design.stiffness_exponent or (3.0 if mild else 10.0)
+
     def to_dict(self) -> dict[str, Any]:
         """The tables as they were written, with absolute paths."""
         if self._written is None:
@@ -144,7 +155,10 @@ class Problem(Table):
         return self.with_settings(
             {
                 f"{table}.{key}": f"{value!r} {SI_UNITS[kinds[key]]}" if key in kinds else value
-                for table, keys in (("design", Design.model_fields), ("solver", Solver.model_fields))
+                for table, keys in (
+                    ("design", Design.model_fields),
+                    ("solver", Solver.model_fields),
+                )
                 for key in keys
                 if (value := parameters[key]) not in (None, {})
             }

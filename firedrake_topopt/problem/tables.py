@@ -164,8 +164,8 @@ class Design(Table):
     perimeter_cost: Annotated[ForcePerLength, POSITIVE] | None = None
     bound_penalty: Annotated[Stress, POSITIVE] | None = None
     initial: Initial | None = None
-    stiffness_law: Annotated[LawName, ANY_CASE] = "exponential"
-    stiffness_exponent: Annotated[Number, Field(ge=1, le=50)] = 10.0
+    stiffness_law: Annotated[LawName, ANY_CASE] | None = None
+    stiffness_exponent: Annotated[Number, Field(ge=1, le=50)] | None = None
     void_stiffness: Annotated[Number, Field(ge=1e-9, lt=1)] = 1e-3
     solid_under_loads: StrictBool = False
 

@@ -62,7 +62,11 @@ class Accelerated(Strategy):
             try:
                 mechanics = self.equilibrium.solve(_REDUCTION)
                 energy = mechanics.value + model.phase_energy()
-                if not warming and not energy <= self._mechanics.value + start_energy + _ROUND_OFF * abs(energy):
+                if (
+                    not warming
+                    and not energy
+                    <= self._mechanics.value + start_energy + _ROUND_OFF * abs(energy)
+                ):
                     raise SolverError("the energy rises")
                 break
             except SolverError as error:
@@ -113,7 +117,9 @@ class Accelerated(Strategy):
         )
         # The residual at either bound tells which nodes end up beyond it.
         at_zero, at_one = (
-            residual - pull * np.expm1(np.minimum(rate * (phi - bound), 200)) + stiffness * (bound - phi)
+            residual
+            - pull * np.expm1(np.minimum(rate * (phi - bound), 200))
+            + stiffness * (bound - phi)
             for bound in (0, 1)
         )
         bound_stiffness = model.bound_stiffness
@@ -136,7 +142,10 @@ class Accelerated(Strategy):
                 known[price] = model.volume_excess(moved(price)) / model.volume
             return known[price] if abs(known[price]) > 1e-13 else 0.0
 
-        near, far = 0.0, np.copysign(0.02 * max(abs(model.multiplier), model.viscosity), excess(0.0))
+        near, far = (
+            0.0,
+            np.copysign(0.02 * max(abs(model.multiplier), model.viscosity), excess(0.0)),
+        )
         while excess(near) * excess(far) > 0:
             near, far = far, 8 * far
         if not np.isfinite(excess(far)):

@@ -80,7 +80,9 @@ class BackwardEuler(Strategy):
             except SolverError as error:
                 start.restore(model)
                 if _CUT * duration < shortest:
-                    raise SolverError(f"the time step collapsed to {duration:.0e}: {error}") from None
+                    raise SolverError(
+                        f"the time step collapsed to {duration:.0e}: {error}"
+                    ) from None
                 numbers["time_step"], first_try = _CUT * duration, False
 
         growth = _GROWTH[iterations] if first_try else min(_GROWTH[iterations], 1)

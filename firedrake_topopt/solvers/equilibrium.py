@@ -52,7 +52,9 @@ class Equilibrium:
         add_diagonal(matrix, np.where(model.free, springs, self.typical_stiffness))
         return matrix
 
-    def respond(self, force: np.ndarray, reduction: float = EXACT, floor: float = 0.0) -> np.ndarray:
+    def respond(
+        self, force: np.ndarray, reduction: float = EXACT, floor: float = 0.0
+    ) -> np.ndarray:
         """K⁻¹ force, with the matrix as last assembled."""
         self.counts.linear_solves += 1
         try:

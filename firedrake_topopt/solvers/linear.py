@@ -40,7 +40,13 @@ PRESETS: dict[str, Options] = {
     "sand direct": _MUMPS | {"mat_mumps_icntl_14": 100},
     "sand iterative": {"ksp_type": "fgmres", "ksp_gmres_restart": 100, "ksp_max_it": 200},
     "phase": {"ksp_type": "cg", "pc_type": "jacobi", "ksp_max_it": 5000},
-    "tao": {"tao_type": "bqnls", "tao_max_it": 8, "tao_max_funcs": 20, "tao_gatol": 0, "tao_grtol": 0},
+    "tao": {
+        "tao_type": "bqnls",
+        "tao_max_it": 8,
+        "tao_max_funcs": 20,
+        "tao_gatol": 0,
+        "tao_grtol": 0,
+    },
 }
 
 

@@ -30,7 +30,11 @@ class PseudoTimeLoop:
     @property
     def converged(self) -> bool:
         error = self.position.error
-        return self.position.settled and error is not None and error < self.setup.parameters["tolerance"]
+        return (
+            self.position.settled
+            and error is not None
+            and error < self.setup.parameters["tolerance"]
+        )
 
     def elapsed(self) -> float:
         """Seconds in this process, by one clock for all ranks."""

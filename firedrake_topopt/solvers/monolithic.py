@@ -28,7 +28,9 @@ class MonolithicSystem:
         self._transposes = [block.transpose(PETSc.Mat()) for block in self._couplings]
         rows = [[self._phase_block, *self._transposes]]
         for case, coupling in enumerate(self._couplings):
-            diagonal = [equilibrium.matrix if other == case else None for other in range(len(model.weights))]
+            diagonal = [
+                equilibrium.matrix if other == case else None for other in range(len(model.weights))
+            ]
             rows.append([coupling, *diagonal])
         self._matrix = PETSc.Mat().createNest(rows, comm=by_phase.comm)
         self._roots = np.sqrt(model.weights)[:, None, None]
@@ -57,7 +59,9 @@ class MonolithicSystem:
         add_diagonal(block, penalty)
         scale(block, -self._scales, self._scales)
         add_diagonal(block, -typical * ~model.movable)
-        for coupling, transpose, root in zip(self._couplings, self._transposes, self._roots.flat, strict=True):
+        for coupling, transpose, root in zip(
+            self._couplings, self._transposes, self._roots.flat, strict=True
+        ):
             scale(coupling, None, -root * self._scales)
             coupling.transpose(transpose)
         self._matrix.assemble()
@@ -99,4 +103,6 @@ class _BlockTriangular:
         for force, transpose in zip(forces, self._transposes, strict=True):
             responses.append(self._equilibrium.solver.precondition(force))
             remainder -= multiply(transpose, responses[-1])
-        result.array[:] = np.concatenate([-remainder / self._equilibrium.typical_stiffness, *responses])
+        result.array[:] = np.concatenate(
+            [-remainder / self._equilibrium.typical_stiffness, *responses]
+        )

@@ -1,14 +1,15 @@
 """Objective and constraints as pyadjoint functionals of the phase alone."""
 
 from functools import cached_property
+from itertools import chain
 from typing import Any
 
 import numpy as np
 import ufl
-from firedrake import Constant, Function, assemble
+from firedrake import Constant, Function
 from firedrake.adjoint import Control, ReducedFunctional
 from mpi4py import MPI
-from pyadjoint import stop_annotating
+from pyadjoint import AdjFloat, stop_annotating
 
 from .. import objectives
 from ..errors import ProblemError
@@ -16,7 +17,7 @@ from ..extensions import Extensions
 from ..formulations import Fields
 from ..preparation import Setup, prepare
 from ..problem import Problem
-from .tape import EquilibriumBlock, recording
+from .tape import EquilibriumBlock, IntegralBlock, recording
 
 
 class NestedProblem:
@@ -43,14 +44,15 @@ class NestedProblem:
             with stop_annotating():
                 goal, own = self._goal(), model.phase_form(self.phase)
                 forms = [self._summed(bound.integral, bound.cases) for bound in self.bounds]
-            energy = assemble(own)
+            energy = self._integrate(own)
             if goal is not None:
-                self.goal = ReducedFunctional(assemble(goal), control, tape=tape)
+                self.goal = ReducedFunctional(self._integrate(goal), control, tape=tape)
                 energy += self.goal.functional
             self.objective = ReducedFunctional(energy, control, tape=tape)
             self.constraints = {}
             for bound, form in zip(self.bounds, forms, strict=True):
-                value = assemble(form) if bound.root == 1 else assemble(form) ** (1 / bound.root)
+                value = self._integrate(form)
+                value = value ** (1 / bound.root) if bound.root > 1 else value
                 name = bound.name + "'" * sum(n.rstrip("'") == bound.name for n in self.constraints)
                 self.constraints[name] = ReducedFunctional(value, control, tape=tape)
         if goal is not None and not self.minimizes_compliance:
@@ -64,10 +66,15 @@ class NestedProblem:
     def fields(self, case: int) -> Fields:
         return self.model.fields(self.phase, *self.block.states[case])
 
+    def _integrate(self, form: ufl.Form) -> AdjFloat:
+        return IntegralBlock(form, [self.phase, *chain(*self.block.states)]).result
+
     def _summed(self, integral: objectives.CaseIntegral, cases: Any) -> ufl.Form:
         forms = [integral(case, self.fields(case)) for case in cases]
         if not all(isinstance(form, ufl.Form) and not form.arguments() for form in forms):
-            raise ProblemError("objective, constraints: each must return an integral, such as f.phase * f.dx")
+            raise ProblemError(
+                "objective, constraints: each must return an integral, such as f.phase * f.dx"
+            )
         return sum(forms[1:], forms[0])
 
     def _goal(self) -> ufl.Form | None:

@@ -18,11 +18,9 @@ from .reduced import NestedProblem
 from .strategy import Step, Strategy
 from .warm_up import WarmUp
 
-import os
-E = lambda k, d: float(os.environ.get(k, d))
-_MOVE_LIMIT = E("ML", 0.2)
-_VOLUME_PENALTY = E("VP", 10.0)  # times the price of material, per unit of volume fraction
-_PENALTIES = (E("PEN", 2.0), 1e3)  # first and largest, in units of ē V
+_MOVE_LIMIT = 0.2
+_VOLUME_PENALTIES = (10.0, 50.0)  # in and after the warm-up, times the price of material
+_PENALTIES = (2.0, 1e3)  # first and largest, in units of ē V
 _FEASIBLE = 2e-3  # relative to a limit
 _MOST_STALLS = 10
 
@@ -39,7 +37,7 @@ class Tao(Strategy):
     def start(self) -> None:
         self.warm_up.apply(0)
         super().start()
-        self.numbers = {"steps": 0, "stalls": 0, "move": _MOVE_LIMIT}
+        self.numbers = {"steps": 0, "stalls": 0}
         self._values(self.model.phi)
         for k, (bound, functional) in enumerate(self.limits):
             size = abs(bound.upper) or abs(self.nested.evaluate(functional, self.model.phi)) or 1.0
@@ -115,8 +113,10 @@ class Tao(Strategy):
             slope.array[:] = gradient / roots / self.energy_scale
             return merit / self.energy_scale
 
-        move = self.numbers["move"]
-        reach = [((start + side).clip(0, 1) - start) * model.movable * roots for side in (-move, move)]
+        reach = [
+            ((start + side).clip(0, 1) - start) * model.movable * roots
+            for side in (-_MOVE_LIMIT, _MOVE_LIMIT)
+        ]
         point, slope, lower, upper = (as_vec(v, model.comm) for v in (0 * start, start, *reach))
         tao = PETSc.TAO().create(point.comm)
         options = options_for("tao", PRESETS["tao"], model.problem.solver.petsc_options)
@@ -139,7 +139,7 @@ class Tao(Strategy):
         self.warm_up.apply(numbers["steps"])
         self.nested.block.forget()
         price = max(abs(model.multiplier), model.viscosity)
-        stiffness = _VOLUME_PENALTY * price / model.volume * model.holds_volume
+        stiffness = _VOLUME_PENALTIES[not warming] * price / model.volume * model.holds_volume
         start = model.phi.clip(0, 1)
         phi, gradient = self._minimise(start, stiffness)
 
@@ -151,12 +151,15 @@ class Tao(Strategy):
         feasible &= abs(excess) <= min(1e-4, self.setup.parameters["tolerance"]) * model.volume
 
         friction = self.reference_friction
-        force = model.total((friction * abs(phi - (phi - gradient / friction).clip(0, 1)))[model.movable])
+        force = model.total(
+            (friction * abs(phi - (phi - gradient / friction).clip(0, 1)))[model.movable]
+        )
         stalled = not model.total(abs(phi - start))
         numbers["stalls"] = numbers["stalls"] + 1 if stalled else 0
         if numbers["stalls"] > _MOST_STALLS:
-            raise SolverError("TAO finds no better design" + ("" if feasible else ", and the limits are not met"))
-        if E("V", 0): print({k: round(v, 4) for k, v in numbers.items()}, values, excess / model.volume)
+            raise SolverError(
+                "TAO finds no better design" + ("" if feasible else ", and the limits are not met")
+            )
         settled = feasible and not warming and not (stalled and force > self._negligible_force)
         return Step(self.equivalent_duration(phi - start, force), energy, settled)
 
@@ -170,11 +173,19 @@ class Tao(Strategy):
         for k, value in enumerate(values):
             bound, violation = self.limits[k][0], self._violation(k, value)[0]
             multiplier = max(0.0, numbers[f"multiplier {k}"] + numbers[f"penalty {k}"] * violation)
-            miss = violation if bound.peak is None else np.log(self._reached(bound, value) / bound.upper)
-            met = miss <= _FEASIBLE * (4 if bound.peak else 1) and (miss >= -4 * _FEASIBLE or not multiplier)
-            stuck = violation * numbers[f"violation {k}"] > 0 and abs(violation) > 0.7 * abs(numbers[f"violation {k}"])
+            miss = (
+                violation
+                if bound.peak is None
+                else np.log(self._reached(bound, value) / bound.upper)
+            )
+            met = miss <= _FEASIBLE * (4 if bound.peak else 1) and (
+                miss >= -4 * _FEASIBLE or not multiplier
+            )
+            stuck = violation * numbers[f"violation {k}"] > 0 and abs(violation) > 0.7 * abs(
+                numbers[f"violation {k}"]
+            )
             if not (met or warming) and stuck:
-                numbers[f"penalty {k}"] = min(E("PG", 1.5) * numbers[f"penalty {k}"], _PENALTIES[1])
+                numbers[f"penalty {k}"] = min(1.5 * numbers[f"penalty {k}"], _PENALTIES[1])
             if multiplier > 10 * _PENALTIES[1]:
                 raise SolverError(f"{bound.name} cannot be met: it stays {miss:.1%} too high")
             numbers[f"multiplier {k}"], numbers[f"violation {k}"] = multiplier, violation
@@ -191,7 +202,9 @@ class Tao(Strategy):
         if self.limits:
             further["limits"] = {
                 name: {"value": self._reached(bound, value), "limit": bound.upper}
-                for name, bound, value in zip(nested.constraints, nested.bounds, values, strict=True)
+                for name, bound, value in zip(
+                    nested.constraints, nested.bounds, values, strict=True
+                )
             }
         if model.problem.port is not None:
             further["port_displacement"] = model.total(model.conditions.port * model.u[0])

@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 from firedrake import Cofunction, Function, derivative
-from pyadjoint import Block, Tape, annotate_tape, continue_annotation, pause_annotation
+from pyadjoint import AdjFloat, Block, Tape, annotate_tape, continue_annotation, pause_annotation
 from pyadjoint import get_working_tape, set_working_tape, stop_annotating
+from ufl import Form, replace
 
 from ..model import assembler
 from .equilibrium import Equilibrium
@@ -74,7 +75,9 @@ class EquilibriumBlock(Block):
     def prepare_recompute_component(self, inputs: list[Function], _: Any) -> list[Function]:
         return self._solve(inputs[0])
 
-    def recompute_component(self, inputs: Any, variable: Any, index: int, prepared: Any) -> Function:
+    def recompute_component(
+        self, inputs: Any, variable: Any, index: int, prepared: Any
+    ) -> Function:
         return prepared[index]
 
     def evaluate_adj_component(self, inputs: Any, adj_inputs: Any, *_: Any) -> Cofunction:
@@ -110,3 +113,41 @@ class EquilibriumBlock(Block):
             if model.total((force - factor * load) ** 2) <= 1e-24 * factor**2 * size:
                 return factor * model.u[case]
         return self.equilibrium.respond(force)
+
+
+class IntegralBlock(Block):
+    """An integral of functions on the tape, differentiated by UFL.
+
+    Firedrake's annotated `assemble` analyses the form again at every replay, which takes
+    several times as long as the solve on a 2D mesh.
+    """
+
+    def __init__(self, form: Form, variables: list[Function]) -> None:
+        super().__init__()
+        with stop_annotating():
+            used = [variable for variable in variables if variable in form.coefficients()]
+            self._slots = [variable.copy(deepcopy=True) for variable in used]
+            form = replace(form, dict(zip(used, self._slots, strict=True)))
+            self._value = assembler(form)
+            self._derivatives = [assembler(derivative(form, slot)) for slot in self._slots]
+            self.result = AdjFloat(self._value())
+        for variable in used:
+            self.add_dependency(variable)
+        get_working_tape().add_block(self)
+        self.add_output(self.result.block_variable)
+
+    def _load(self, inputs: list[Function], *_: Any) -> None:
+        for slot, value in zip(self._slots, inputs, strict=True):
+            value.dat.copy(slot.dat)
+
+    prepare_recompute_component = prepare_evaluate_adj = _load
+
+    def recompute_component(self, *_: Any) -> AdjFloat:
+        return AdjFloat(self._value())
+
+    def evaluate_adj_component(
+        self, inputs: Any, adj_inputs: Any, variable: Any, index: int, prepared: Any
+    ) -> Cofunction:
+        gradient = self._derivatives[index]().copy(deepcopy=True)
+        gradient.dat.data[:] *= float(adj_inputs[0])
+        return gradient

@@ -41,13 +41,17 @@ def _panels(count: int, columns: int, width: float, height: float) -> tuple[Figu
 
 def _legend(figure: Figure, axes: Axes) -> None:
     if len(axes.lines) > 1:
-        figure.legend(handles=axes.lines[:], loc="outside lower center", ncols=3, fontsize=8, frameon=False)
+        figure.legend(
+            handles=axes.lines[:], loc="outside lower center", ncols=3, fontsize=8, frameon=False
+        )
 
 
 def _sheet(done: dict[Path, Outcome]) -> Figure:
     images = [imread(folder / "design.png")[::2, ::2] for folder in done]
     columns = next((n for n in (6, 5, 4, 3) if len(done) % n == 0 and len(done) > n), 4)
-    figure, panels = _panels(len(done), columns, 3, 3 * images[0].shape[0] / images[0].shape[1] + 0.6)
+    figure, panels = _panels(
+        len(done), columns, 3, 3 * images[0].shape[0] / images[0].shape[1] + 0.6
+    )
     for axes, image, outcome in zip(panels, images, done.values(), strict=True):
         state = "" if outcome.summary["converged"] else ", not converged"
         axes.imshow(image)
@@ -103,7 +107,14 @@ def _curves(plot: Plot, rows: Rows) -> Figure:
                 text = " ".join(filter(None, [name, column if len(columns) > 1 else ""]))
                 axes.plot(x, y, style, color=f"C{colour}", markersize=4, label=_literal(text))
                 failed = [i for i, row in enumerate(known) if not row["converged"]]
-                axes.scatter([x[i] for i in failed], [y[i] for i in failed], 70, "black", marker="x", zorder=3)
+                axes.scatter(
+                    [x[i] for i in failed],
+                    [y[i] for i in failed],
+                    70,
+                    "black",
+                    marker="x",
+                    zorder=3,
+                )
         axes.set(xlabel=_literal(plot.x), ylabel=_literal(columns[0]))
         if numeric:
             axes.set_xscale(plot.scale)

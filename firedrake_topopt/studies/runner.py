@@ -40,7 +40,9 @@ class _Job:
     loosely_solved: Path | None = None  # the same case at the tolerance before
 
 
-def run_study(study: Study, output: str | Path, comm: MPI.Comm | None = None) -> list[dict[str, Any]]:
+def run_study(
+    study: Study, output: str | Path, comm: MPI.Comm | None = None
+) -> list[dict[str, Any]]:
     """Run what `output` does not hold yet, write table and figures there, and return the rows.
 
     Args:
@@ -90,7 +92,9 @@ def _plan(study: Study, folder: Path) -> tuple[list[_Job], list[list[int]]]:
             jobs.append(_Job(case, problem, folder / "cases" / f"{words}-{_digest(problem)}"))
             key = _digest(problem.with_settings({_TOLERANCE: None}))
         chains.setdefault("" if study.continuation else key, []).append(len(jobs) - 1)
-    if isinstance(jobs[0].problem, ProblemError) and not any(isinstance(j.problem, Problem) for j in jobs):
+    if isinstance(jobs[0].problem, ProblemError) and not any(
+        isinstance(j.problem, Problem) for j in jobs
+    ):
         raise jobs[0].problem
     for chain in chains.values():
         if not study.continuation and len(chain) > 1:
@@ -111,7 +115,11 @@ def _digest(problem: Problem) -> str:
         digest.update(problem.mesh.file.read_bytes())
     initial = problem.design.initial
     # The name of a case's folder already stands for what it holds.
-    if isinstance(initial, Path) and initial.parent.name != "cases" and Checkpoint(initial).exists():
+    if (
+        isinstance(initial, Path)
+        and initial.parent.name != "cases"
+        and Checkpoint(initial).exists()
+    ):
         digest.update(json.dumps(Checkpoint(initial).manifest()).encode())
     return digest.hexdigest()[:10]
 
@@ -141,7 +149,12 @@ def _finished_summary(job: _Job) -> dict[str, Any] | None:
         return None if interrupted else summary
     if job.loosely_solved and Checkpoint(job.loosely_solved).exists() and not job.folder.exists():
         copy = job.folder.with_name(f".{job.folder.name}")
-        shutil.copytree(job.loosely_solved, copy, ignore=shutil.ignore_patterns("summary.json"), dirs_exist_ok=True)
+        shutil.copytree(
+            job.loosely_solved,
+            copy,
+            ignore=shutil.ignore_patterns("summary.json"),
+            dirs_exist_ok=True,
+        )
         copy.rename(job.folder)
     return None
 
@@ -202,8 +215,12 @@ def front(
     if points < 2:
         raise ProblemError(f"points: a front needs at least 2, not {points}")
     first, last = volumes
-    derived = dict.fromkeys(f"design.{key}" for key in ("volume_cost", "perimeter_cost", "match_volume"))
-    base = problem.with_settings({**derived, "design.formulation": "volume-minimization", "design.volume_fraction": first})
+    derived = dict.fromkeys(
+        f"design.{key}" for key in ("volume_cost", "perimeter_cost", "match_volume")
+    )
+    base = problem.with_settings(
+        {**derived, "design.formulation": "volume-minimization", "design.volume_fraction": first}
+    )
     cases: list[Any] = [
         {"name": "front", "design.volume_fraction": round(float(target), 6)}
         | ({"solver.warm_up_steps": _RETHINK_STEPS} if continuation and index else {})

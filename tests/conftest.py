@@ -1,0 +1,5 @@
+import helpers  # noqa: F401  (it notes the environment before MPI starts)
+from hypothesis import settings
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
+settings.load_profile("seeded")

@@ -1,0 +1,154 @@
+"""Result files, pictures, the report and exported surfaces."""
+
+import csv
+import json
+from xml.etree import ElementTree
+
+import ezdxf
+import numpy as np
+import pytest
+import trimesh
+from helpers import EXAMPLES, cantilever, distorted, summary, write_mesh
+from PIL import Image
+from vtkmodules.util.numpy_support import vtk_to_numpy
+from vtkmodules.vtkIOXML import vtkXMLPUnstructuredGridReader
+
+import firedrake_topopt as topopt
+from firedrake_topopt import Problem, ProblemError
+from firedrake_topopt.mesh.conditions import build_conditions
+from firedrake_topopt.mesh.geometry import box
+from firedrake_topopt.output.advice import design_warnings
+from firedrake_topopt.output.design import Design
+from firedrake_topopt.output.surface import Extractor
+
+HOSTILE = '<script>alert("$x^")</script>'
+KEYS = """solid_compliance energy_rate total_force volume cells parameters converged stop_reason
+error volume_fraction compliance perimeter displacement energy von_mises_max von_mises_mean
+deviator_norm_max deviator_norm_mean phase_min phase_max steps newton_iterations linear_solves
+seconds ranks version format"""
+
+
+@pytest.fixture(scope="module")
+def beam(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("beam")
+    settings = {"mesh.cells": [45, 15], "load.case": HOSTILE, "output": {"series_every": 25, "animation": True}}
+    problem = Problem.from_file(EXAMPLES / "mbb.toml", settings)
+    topopt.check(problem, output=folder)
+    topopt.optimize(problem, output=folder)
+    return folder
+
+
+def test_summary_and_history(beam):
+    found = summary(beam)
+    assert set(KEYS.split()) <= set(found)
+    assert found["volume"] == pytest.approx(0.3 * 0.1 * 0.01)
+    assert found["total_force"] == [0, -2000]
+    rows = list(csv.DictReader((beam / "history.csv").read_text().splitlines()))
+    assert [int(row["step"]) for row in rows] == list(range(1, found["steps"] + 1))
+    assert float(rows[-1]["energy"]) == pytest.approx(found["energy"])
+
+
+def test_the_problem_as_run_runs_again(beam):
+    again = topopt.optimize(Problem.from_file(beam / "problem.toml"))
+    assert again.parameters == summary(beam)["parameters"]
+    assert again.compliance == pytest.approx(summary(beam)["compliance"], rel=1e-9)
+
+
+def test_vtk_reads_the_fields(beam):
+    reader = vtkXMLPUnstructuredGridReader()
+    reader.SetFileName(str(beam / ElementTree.parse(beam / "fields.pvd").find(".//DataSet").get("file")))
+    reader.Update()
+    data = reader.GetOutput().GetPointData()
+    widths = {"phase": 1, "displacement": 3, "stress": 9, "strain": 9, "von_mises": 1}
+    assert {name: data.GetArray(name).GetNumberOfComponents() for name in widths} == widths
+    sag = vtk_to_numpy(data.GetArray("displacement"))[:, 1].min()
+    assert -2000 * sag == pytest.approx(summary(beam)["compliance"])
+
+
+def test_pictures_series_and_animation(beam):
+    for name in ("design", "stress", "convergence", "problem"):
+        assert np.ptp(np.asarray(Image.open(beam / f"{name}.png").convert("L"))) > 200
+    frames = summary(beam)["steps"] // 25
+    assert len(ElementTree.parse(beam / "series/series.pvd").findall(".//DataSet")) == frames
+    assert Image.open(beam / "design.gif").n_frames == frames
+
+
+def test_report_stands_alone_and_keeps_names_as_text(beam):
+    page = (beam / "report.html").read_text()
+    assert "&lt;script&gt;alert" in page and "<script" not in page
+    assert page.count("src=") == page.count('src="data:') == 3
+
+
+def solid_mesh(path):
+    mesh = trimesh.load(path)
+    assert mesh.is_watertight and mesh.is_winding_consistent
+    return mesh
+
+
+def test_2d_export_is_mirrored_extruded_and_outlined(beam, tmp_path):
+    files = {kind: tmp_path / f"beam.{kind}" for kind in ("stl", "svg", "dxf")}
+    topopt.export(beam, **files)
+    mesh, area = solid_mesh(files["stl"]), 0.4 * 0.6 * 0.1
+    assert mesh.volume == pytest.approx(area * 0.01, rel=0.02)
+    assert mesh.bounds.ravel() == pytest.approx([-0.3, 0, 0, 0.3, 0.1, 0.01], abs=1e-6)
+    loops = [np.array(list(line.points()))[:, :2] for line in ezdxf.readfile(files["dxf"]).modelspace()]
+    enclosed = sum(np.sum(p[:, 0] * np.roll(p[:, 1], -1) - p[:, 1] * np.roll(p[:, 0], -1)) / 2 for p in loops)
+    assert enclosed == pytest.approx(area, rel=0.02)
+    assert ElementTree.parse(files["svg"]).getroot()[0].get("d").count("Z") == len(loops) > 1
+
+
+@pytest.mark.parametrize("simplex", [False, True])
+def test_3d_export_is_closed_and_holds_the_designs_volume(tmp_path, simplex):
+    settings = write_mesh(tmp_path / "m.vtu", distorted((12, 6, 6), simplex=simplex))
+    problem = cantilever((12, 6, 6), {**settings, "symmetry": [{"where": {"y": 0.0}}]})
+    topopt.check(problem, output=tmp_path / "run")
+    topopt.optimize(problem, output=tmp_path / "run")
+    topopt.export(tmp_path / "run", stl=tmp_path / "part.stl")
+    mesh = solid_mesh(tmp_path / "part.stl")
+    assert mesh.volume == pytest.approx(2 * 0.5 * 2, rel=0.02)
+    assert mesh.center_mass[1] == pytest.approx(0, abs=0.01)
+    assert '<canvas id="viewer"' in (tmp_path / "run/report.html").read_text()
+    with pytest.raises(ProblemError, match="for 2D"):
+        topopt.export(tmp_path / "run", svg=tmp_path / "part.svg")
+
+
+def test_a_stepped_hollow_ball_comes_out_smooth_with_its_cavity():
+    grid = box([1, 1, 1], [30, 30, 30])
+    radius = np.linalg.norm(grid.points - 0.5, axis=1)
+    surface = Extractor(Design(grid, 1.0 * ((radius < 0.42) & (radius > 0.21)))).of_equal_volume()
+    mesh = trimesh.Trimesh(surface.points, surface.triangles)
+    assert mesh.is_watertight and mesh.volume == pytest.approx(4 / 3 * np.pi * (0.42**3 - 0.21**3), rel=0.02)
+    assert mesh.area == pytest.approx(4 * np.pi * (0.42**2 + 0.21**2), rel=0.03)
+
+
+@pytest.mark.parametrize(
+    ("phase", "expected"),
+    [
+        (lambda x: np.ones_like(x), []),
+        (lambda x: 1.0 * (x < 1), ["acts on void"]),
+        (lambda x: 1.0 * (abs(x - 1) > 0.3), ["2 loose pieces"]),
+        (lambda x: np.full_like(x, 0.7), ["stays grey"]),
+    ],
+)
+def test_doubtful_designs_draw_a_warning(phase, expected):
+    grid = box([2, 1], [24, 12])
+    warnings = design_warnings(Design(grid, phase(grid.points[:, 0])), build_conditions(cantilever(), grid))
+    assert len(warnings) == len(expected)
+    assert all(part in warning for part, warning in zip(expected, warnings, strict=True))
+
+
+def test_a_thin_interface_draws_a_warning():
+    (warning,) = topopt.check(cantilever(settings={"design.interface_width": 1e-3}))["warnings"]
+    assert "too thin" in warning
+
+
+def test_balanced_loads_have_no_displacement_measure():
+    result = topopt.optimize(cantilever(settings={"load": [{"where": {"x": 2.0}, "moment": 1e6}], "solver.max_steps": 1}))
+    assert result.displacement is None
+
+
+def test_a_later_format_is_refused(tmp_path):
+    (tmp_path / "checkpoint").mkdir()
+    (tmp_path / "checkpoint/manifest.json").write_text(json.dumps({"format": 99}))
+    with pytest.raises(ProblemError, match="format 99"):
+        topopt.export(tmp_path, stl=tmp_path / "a.stl")

@@ -1,0 +1,72 @@
+"""Several ranks give what one gives, and fail together."""
+
+import json
+
+import pytest
+from helpers import MINIMIZATION, ROOT, STRATEGIES, cli, distorted, python, summary, tables, write_mesh, write_problem
+
+import firedrake_topopt as topopt
+from firedrake_topopt.output.checkpoint import Checkpoint
+
+
+@pytest.fixture(scope="module")
+def problems(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("problems")
+    loads = [*tables()["load"], {"body_force": [0, -1e7], "case": "weight"}]
+    rich = {"solid": [{"where": {"y": [0.95, 1]}}], "load": loads, "solver.max_steps": 4}
+    found = {name: tables((16, 8), rich | settings) for name, settings in STRATEGIES.items()}
+    iterative = {**MINIMIZATION, "solver.linear_solver": "iterative", "solver.max_steps": 3}
+    tetrahedra = write_mesh(folder / "m.vtu", distorted((10, 5, 5), simplex=True))
+    found["multigrid"] = tables((15, 7, 7), iterative)
+    found["multigrid sand"] = tables((15, 7, 7), iterative | STRATEGIES["sand"])
+    found["tetrahedra"] = tables((1, 1, 1), iterative | tetrahedra)
+    (folder / "problems.json").write_text(json.dumps(found))
+    for name, data in found.items():
+        topopt.optimize(topopt.Problem.from_dict(data), output=folder / "1" / name)
+    return folder, found
+
+
+@pytest.mark.parametrize("ranks", [2, 3])
+def test_more_ranks_agree_with_one(problems, ranks):
+    folder, found = problems
+    done = python(ROOT / "tests/programs/optimize_all.py", folder, ranks=ranks)
+    assert done.returncode == 0, done.stderr
+    for name in found:
+        one, many = (folder / str(count) / name for count in (1, ranks))
+        # Inexact solves stop at different iterates.
+        tolerance = 1e-6 if name in STRATEGIES else 1e-2
+        assert summary(many)["ranks"] == ranks
+        assert summary(many)["solid_compliance"] == pytest.approx(summary(one)["solid_compliance"], rel=1e-8)
+        for key in ("energy", "compliance", "perimeter", "von_mises_mean"):
+            assert summary(many)[key] == pytest.approx(summary(one)[key], rel=3 * tolerance), name
+        assert abs(Checkpoint(many).design()[1] - Checkpoint(one).design()[1]).max() < 10 * tolerance
+    own = json.loads(done.stdout)
+    assert own["own mesh"] == pytest.approx(own["box"], rel=1e-9)
+
+
+def test_resume_on_another_number_of_ranks(tmp_path):
+    path = write_problem(tmp_path, settings={"solver.max_steps": 12})
+    whole = topopt.optimize(topopt.Problem.from_file(path))
+    topopt.optimize(topopt.Problem.from_file(path, {"solver.max_steps": 4}), output=tmp_path / "run")
+    done = cli("run", path, "-o", tmp_path / "run", "--resume", "--set", "solver.max_steps=8", ranks=3)
+    assert done.returncode == 3, done.stderr
+    resumed = topopt.optimize(topopt.Problem.from_file(path), output=tmp_path / "run", resume=True)
+    assert abs(resumed.phase.dat.data_ro - whole.phase.dat.data_ro).max() < 1e-7
+
+
+@pytest.mark.parametrize("setting", ["load.where.y=7", "mesh.cellz=1"])
+def test_bad_input_gives_one_message(tmp_path, setting):
+    done = cli("check", write_problem(tmp_path), "--set", setting, ranks=2)
+    assert done.returncode == 2
+    assert done.stderr.count("input.toml") == 1 and "Traceback" not in done.stderr
+
+
+def test_a_failure_on_one_rank_ends_all(tmp_path):
+    path = write_problem(tmp_path, settings={"output.checkpoint_seconds": 0})
+    topopt.optimize(topopt.Problem.from_file(path, {"solver.max_steps": 1}), output=tmp_path / "run", overwrite=True)
+    serial = Checkpoint(tmp_path / "run").manifest()["serial"]
+    (tmp_path / f"run/checkpoint/.state-{serial + 1}-1.npz.partial").mkdir()
+    done = cli("run", path, "-o", tmp_path / "run", "--resume", ranks=2)
+    assert done.returncode == 1
+    assert done.stderr.count("cannot write") == 1 and "Traceback" not in done.stderr
+    assert Checkpoint(tmp_path / "run").manifest()["serial"] == serial

@@ -1,0 +1,119 @@
+"""No work is lost, and none is mixed up."""
+
+import errno
+import os
+import signal
+import sys
+import time
+
+import numpy as np
+import pytest
+from helpers import MINIMIZATION, STRATEGIES, cantilever, cli, finish, start, summary, write_problem
+
+import firedrake_topopt as topopt
+from firedrake_topopt import OutputError, ProblemError
+from firedrake_topopt.output.checkpoint import Checkpoint
+from firedrake_topopt.output.history import read_history
+
+EVERY_STEP = {"output.checkpoint_seconds": 0}
+
+
+def phase(folder):
+    return Checkpoint(folder).design()[1]
+
+
+def stop_at(step):
+    return lambda row, _: row["step"] == step
+
+
+@pytest.mark.parametrize("strategy", STRATEGIES)
+@pytest.mark.parametrize("preset", ["direct", "iterative"])
+def test_a_resumed_run_takes_the_steps_of_an_unbroken_one(tmp_path, strategy, preset):
+    settings = {**STRATEGIES[strategy], "solver.max_steps": 14, "solver.warm_up_steps": 8, "solver.linear_solver": preset}
+    problem = cantilever((40, 20), settings)
+    whole = topopt.optimize(problem)
+    assert topopt.optimize(problem, output=tmp_path, callback=stop_at(5)).steps == 5
+    resumed = topopt.optimize(problem, output=tmp_path, resume=True)
+    assert abs(resumed.phase.dat.data_ro - whole.phase.dat.data_ro).max() < 1e-8
+    assert resumed.newton_iterations == whole.newton_iterations
+    assert [row["step"] for row in read_history(tmp_path / "history.csv")] == list(range(1, 15))
+
+
+def test_an_earlier_run_is_kept_unless_asked(tmp_path):
+    problem = cantilever((8, 4), {"solver.max_steps": 2})
+    topopt.optimize(problem, output=tmp_path)
+    before = (tmp_path / "summary.json").read_bytes()
+    with pytest.raises(ProblemError, match="holds an earlier run"):
+        topopt.optimize(problem, output=tmp_path)
+    with pytest.raises(ProblemError, match="matches nothing"):
+        topopt.optimize(problem.with_settings({"load.where.y": 7}), output=tmp_path, overwrite=True)
+    changes = {"load.traction": [0, -1e6], "design.volume_fraction": 0.4, "mesh.cells": [8, 5], "solver.strategy": "sand"}
+    for key, value in changes.items():
+        with pytest.raises(ProblemError, match="different problem"):
+            topopt.optimize(problem.with_settings({key: value}), output=tmp_path, resume=True)
+    assert (tmp_path / "summary.json").read_bytes() == before
+    longer = problem.with_settings({"solver.max_steps": 4})
+    assert topopt.optimize(longer, output=tmp_path, resume=True).steps == 4
+    assert topopt.optimize(problem, output=tmp_path, overwrite=True).steps == 2
+
+
+def test_two_runs_cannot_share_a_folder(tmp_path):
+    def intrude(*_):
+        topopt.optimize(cantilever((8, 4)), output=tmp_path, resume=True)
+
+    with pytest.raises(ProblemError, match="another run"):
+        topopt.optimize(cantilever((8, 4)), output=tmp_path, callback=intrude)
+
+
+def test_a_full_disk_leaves_the_last_checkpoint_whole(tmp_path, monkeypatch):
+    def full(_):
+        raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+
+    def fill_up(row, _):
+        if row["step"] == 3:
+            monkeypatch.setattr(os, "fsync", full)
+
+    problem = cantilever((8, 4), {**EVERY_STEP, "solver.max_steps": 6})
+    with pytest.raises(OutputError, match=r"checkpoint.*No space left"):
+        topopt.optimize(problem, output=tmp_path, callback=fill_up)
+    monkeypatch.undo()
+    assert Checkpoint(tmp_path).manifest()["position"]["steps"] == 3
+    resumed = topopt.optimize(problem, output=tmp_path, resume=True)
+    assert resumed.compliance == pytest.approx(topopt.optimize(problem).compliance)
+    assert len(resumed.history) == 6
+
+
+def test_an_impossible_folder_is_refused_at_once(tmp_path):
+    (tmp_path / "file").touch()
+    with pytest.raises(ProblemError, match="cannot write to this folder"):
+        topopt.optimize(cantilever(), output=tmp_path / "file" / "run")
+
+
+def test_a_damaged_checkpoint_is_named(tmp_path):
+    problem = cantilever((8, 4), {"solver.max_steps": 1})
+    topopt.optimize(problem, output=tmp_path)
+    (part,) = (tmp_path / "checkpoint").glob("state-*")
+    part.write_bytes(part.read_bytes()[:200])
+    with pytest.raises(ProblemError, match="damaged"):
+        topopt.optimize(problem, output=tmp_path, resume=True)
+
+
+@pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGUSR1, signal.SIGINT])
+def test_a_signal_ends_the_run_with_results(tmp_path, number):
+    result = topopt.optimize(cantilever((8, 4)), output=tmp_path, callback=lambda *_: os.kill(os.getpid(), number))
+    assert (result.converged, result.steps) == (False, 1)
+    assert summary(tmp_path)["stop_reason"] == f"stopped by {number.name}"
+
+
+def test_a_killed_run_resumes_to_the_same_result(tmp_path):
+    settings = {**EVERY_STEP, **MINIMIZATION}
+    arguments = ("run", write_problem(tmp_path, settings=settings), "-o", tmp_path / "run", "--resume")
+    process = start(sys.executable, "-m", "firedrake_topopt", *arguments)
+    history = tmp_path / "run/history.csv"
+    while process.poll() is None and not (history.exists() and history.stat().st_size > 2000):
+        time.sleep(0.01)
+    process.kill()
+    assert finish(process).returncode == -signal.SIGKILL
+    assert cli(*arguments).returncode == 0
+    topopt.optimize(cantilever(settings=settings), output=tmp_path / "whole")
+    assert np.abs(phase(tmp_path / "run") - phase(tmp_path / "whole")).max() < 1e-8
