@@ -16,8 +16,8 @@ from firedrake_topopt.mesh.geometry import box
 from firedrake_topopt.model import Model
 from firedrake_topopt.parallel import on_root
 from firedrake_topopt.preparation import scatter_conditions
-from firedrake_topopt.solvers.equilibrium import Equilibrium
 from firedrake_topopt.problem import Problem
+from firedrake_topopt.solvers.equilibrium import Equilibrium
 
 REFINEMENT = {2: 4, 3: 2}
 VOID_STIFFNESS = 1e-6

@@ -1,4 +1,4 @@
-"""The paper's cantilever by SIMP in pyMOTO. Runs in the peer's own environment, without Firedrake."""
+"""The paper's cantilever by SIMP in pyMOTO. Runs in an environment of its own."""
 
 import argparse
 import json

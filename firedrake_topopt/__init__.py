@@ -66,6 +66,6 @@ def __getattr__(name: str) -> Any:
             raise
         raise TopoptError(
             f"Firedrake is not installed (no module {error.name!r}). Run `make demo` in a clone of "
-            "firedrake-topopt, which builds it, or follow https://www.firedrakeproject.org/install.html "
-            "and install this package into that environment."
+            "firedrake-topopt, which builds it, or install it as at "
+            "https://www.firedrakeproject.org/install.html and this package beside it."
         ) from error

@@ -2,11 +2,13 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import ufl
 from firedrake import Constant
+from ufl.core.expr import Expr
 
-from .formulations import Fields, in_three_dimensions, von_mises_squared
+from .formulations import Fields, Term, in_three_dimensions, von_mises_squared
 from .model import Model
 
 CaseIntegral = Callable[[int, Fields], ufl.Form]
@@ -23,7 +25,7 @@ class Bound:
     upper: float
     root: int = 1
     is_magnitude: bool = True  # always positive, so that its logarithm can be bounded
-    peak: Callable[[Fields], ufl.core.expr.Expr] | None = None  # what the norm stands in for
+    peak: Callable[[Fields], Expr] | None = None  # what the norm stands in for
 
 
 def output_travel(model: Model) -> CaseIntegral:
@@ -32,7 +34,7 @@ def output_travel(model: Model) -> CaseIntegral:
     return lambda _, fields: -ufl.dot(port, fields.displacement) * model.spaces.nodal_dx
 
 
-def relaxed_stress_squared(model: Model, fields: Fields) -> ufl.core.expr.Expr:
+def relaxed_stress_squared(model: Model, fields: Fields) -> Expr:
     """φ (σ_vm / f)²: the stress that solid would have at this strain, fading with the material.
 
     A grey spot therefore gains nothing by being soft; only taking it away helps.
@@ -48,10 +50,10 @@ def bounds(model: Model) -> list[Bound]:
     real = [case for case in every if model.conditions.cases[case].name in named]
     found = []
 
-    def add(name: str, integral: CaseIntegral, upper: float, **more: object) -> None:
+    def add(name: str, integral: CaseIntegral, upper: float, **more: Any) -> None:
         for case in real or every:
             suffix = f" in case {model.conditions.cases[case].name!r}" if len(every) > 1 else ""
-            found.append(Bound(name + suffix, integral, [case], upper, **more))  # type: ignore[arg-type]
+            found.append(Bound(name + suffix, integral, [case], upper, **more))
 
     for index, limit in enumerate(model.problem.limit):
         key, shares = f"limit[{index}]", model.conditions.limit_shares[index]
@@ -65,13 +67,12 @@ def bounds(model: Model) -> list[Bound]:
             norm, peak = _stress_norm(model, inside, limit.von_mises)
             add(f"{key}.von_mises", norm, limit.von_mises, root=STRESS_NORM, peak=peak)
     for constraint in model.extensions.constraints:
-        add(
-            constraint.name,
-            lambda _, fields, form=constraint.form: form(fields),
-            constraint.upper,
-            is_magnitude=False,
-        )  # type: ignore[misc]
+        add(constraint.name, _in_any_case(constraint.form), constraint.upper, is_magnitude=False)
     return found
+
+
+def _in_any_case(term: Term) -> CaseIntegral:
+    return lambda _, fields: term(fields)
 
 
 def _compliance(model: Model) -> CaseIntegral:
@@ -88,8 +89,8 @@ def _displacement_squared(model: Model, shares: ufl.Coefficient) -> CaseIntegral
 
 def _stress_norm(
     model: Model, inside: ufl.Coefficient, limit: float
-) -> tuple[CaseIntegral, Callable[[Fields], ufl.core.expr.Expr]]:
-    def squared(fields: Fields) -> ufl.core.expr.Expr:
+) -> tuple[CaseIntegral, Callable[[Fields], Expr]]:
+    def squared(fields: Fields) -> Expr:
         return inside * relaxed_stress_squared(model, fields)
 
     def integral(_: int, fields: Fields) -> ufl.Form:

@@ -168,8 +168,8 @@ class _Run:
         if now - self._logged_at >= 0.5 or self.loop.converged:
             self._logged_at = now
             log.info(
-                "step %(step)4d  error %(error).1e  energy %(energy).5e  compliance %(compliance).4e"
-                "  volume %(volume_fraction).4f  %(seconds).0f s",
+                "step %(step)4d  error %(error).1e  energy %(energy).5e  "
+                "compliance %(compliance).4e  volume %(volume_fraction).4f  %(seconds).0f s",
                 row,
             )
         callback, phase = self.callback, self.model.phase

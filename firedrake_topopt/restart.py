@@ -122,8 +122,8 @@ class Restart:
         ]
         if changed:
             raise ProblemError(
-                f"{self.checkpoint.folder.parent}: cannot resume a different problem; it differs in "
-                f"{', '.join(changed)}. To start from that design, set design.initial to its folder."
+                f"{self.checkpoint.folder.parent}: cannot resume a different problem; it differs "
+                f"in {', '.join(changed)}. To start from that design, name it in design.initial."
             )
         self.setup.parameters.update(stored)
         apply_parameters(self.model, self.setup.parameters)

@@ -11,7 +11,9 @@ from firedrake_topopt import Problem
 
 
 def test_check_prints_one_object(tmp_path):
-    done = cli("check", write_problem(tmp_path), "--json", "--set", "solver.strategy=sand", "-o", tmp_path)
+    done = cli(
+        "check", write_problem(tmp_path), "--json", "--set", "solver.strategy=sand", "-o", tmp_path
+    )
     found = json.loads(done.stdout)
     assert done.returncode == 0 and found["parameters"]["strategy"] == "sand"
     assert found["total_force"] == pytest.approx([0, -1e8])
@@ -28,7 +30,10 @@ def test_a_short_run_exits_3_and_keeps_its_results(tmp_path):
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        (["run", "input.toml", "--set", "material.poisson_ratio=2"], "input.toml: material.poisson_ratio"),
+        (
+            ["run", "input.toml", "--set", "material.poisson_ratio=2"],
+            "input.toml: material.poisson_ratio",
+        ),
         (["run", "absent.toml"], "absent.toml: cannot be read"),
         (["check", "input.toml", "--set", "nonsense"], "table.key=VALUE"),
         (["export", ".", "--stl", "a.stl"], "not the folder of a run"),
@@ -49,7 +54,8 @@ def test_every_example_is_listed_and_valid():
 
 @pytest.mark.parametrize("missing", ["firedrake", "mpi4py"])
 def test_without_firedrake_the_error_says_how_to_get_it(tmp_path, missing):
-    code = f"import sys; sys.modules[{missing!r}] = None; from firedrake_topopt.cli import main; sys.exit(main())"
+    code = f"import sys; sys.modules[{missing!r}] = None\n"
+    code += "from firedrake_topopt.cli import main; sys.exit(main())"
     done = python("-c", code, "check", write_problem(tmp_path))
     assert done.returncode == 1 and "make demo" in done.stderr and "Traceback" not in done.stderr
 

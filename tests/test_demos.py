@@ -34,7 +34,10 @@ def test_stiffness_laws(tmp_path):
 def test_sand_against_nand(tmp_path):
     rows = study("sand-vs-nand", tmp_path)
     assert len(rows) == 20
-    assert all((row["newton_iterations"] > 0) == (row["name"] in ("SAND", "NAND, staggered")) for row in rows)
+    assert all(
+        (row["newton_iterations"] > 0) == (row["name"] in ("SAND", "NAND, staggered"))
+        for row in rows
+    )
 
 
 def test_formulations(tmp_path):

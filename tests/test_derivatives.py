@@ -67,12 +67,15 @@ def test_condensed_step_equals_the_uncondensed_one(tmp_path):
 
 def test_tangent_is_the_derivative_of_the_residual():
     model, system = disturbed(TWO_CASES)
-    before = residuals(model)
-    phase, displacements = np.split(1e-7 * system.solve(*before), [len(model.masses)])
-    model.set_phase(model.phi + phase)
-    model.set_displacements(model.u + displacements.reshape(model.u.shape))
-    for old, new in zip(before, residuals(model), strict=True):
-        assert abs((new - old) / 1e-7 + old).max() < 1e-4 * abs(old).max()
+    phi, u, before = model.phi, model.u, residuals(model)
+    phase, displacements = np.split(1e-6 * system.solve(*before), [len(phi)])
+    sides = []
+    for sign in (1, -1):
+        model.set_phase(phi + sign * phase)
+        model.set_displacements(u + sign * displacements.reshape(u.shape))
+        sides.append(residuals(model))
+    for here, ahead, behind in zip(before, *sides, strict=True):
+        assert abs((ahead - behind) / 2e-6 + here).max() < 1e-5 * abs(here).max()
 
 
 def test_nodal_penalty_is_the_ufl_term():

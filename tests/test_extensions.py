@@ -20,16 +20,26 @@ def test_own_mesh_with_markers_and_componentwise_conditions():
     mesh = fd.RectangleMesh(6, 3, 2, 1)
     space = fd.VectorFunctionSpace(mesh, "CG", 1)
     bcs = [fd.DirichletBC(space.sub(0), 0, 1), fd.DirichletBC(space.sub(1), 0, 3)]
-    settings = {"mesh": {"plane": "stress"}, "support": None, "load": [{"where": 2, "force": [3, 0]}]}
+    settings = {
+        "mesh": {"plane": "stress"},
+        "support": None,
+        "load": [{"where": 2, "force": [3, 0]}],
+    }
     found = topopt.check(cantilever(settings=settings), mesh=mesh, bcs=bcs)
     assert found["solid_compliance"] == pytest.approx(9 * 2 / 10e9)
     with pytest.raises(ProblemError, match="only zero"):
-        topopt.check(cantilever(settings=settings), mesh=mesh, bcs=[fd.DirichletBC(space, (1, 0), 1)])
+        topopt.check(
+            cantilever(settings=settings), mesh=mesh, bcs=[fd.DirichletBC(space, (1, 0), 1)]
+        )
 
 
 def test_own_law_equals_the_named_one():
-    named = cantilever(settings={**SHORT, "design.stiffness_law": "power", "design.stiffness_exponent": 3})
-    own = topopt.optimize(cantilever(settings=SHORT), stiffness_law=lambda phi: phi**3 + 1e-3 * (1 - phi) ** 3)
+    named = cantilever(
+        settings={**SHORT, "design.stiffness_law": "power", "design.stiffness_exponent": 3}
+    )
+    own = topopt.optimize(
+        cantilever(settings=SHORT), stiffness_law=lambda phi: phi**3 + 1e-3 * (1 - phi) ** 3
+    )
     assert same_design(own, topopt.optimize(named))
 
 
@@ -53,17 +63,31 @@ def test_the_ufl_path_says_so_and_takes_the_same_steps(strategy, capsys):
 
 @pytest.mark.parametrize("strategy", ["sand", "staggered"])
 def test_a_term_of_the_phase_acts_like_the_same_cost_built_in(strategy):
-    fixed = {**SHORT, **STRATEGIES[strategy], "design.perimeter_cost": 5e6, "design.bound_penalty": 1e12}
+    fixed = {
+        **SHORT,
+        **STRATEGIES[strategy],
+        "design.perimeter_cost": 5e6,
+        "design.bound_penalty": 1e12,
+    }
     added = topopt.optimize(
-        cantilever(settings={**fixed, "design.volume_cost": 4e7}), terms=[lambda f: 3e7 * f.phase**2 * f.dx]
+        cantilever(settings={**fixed, "design.volume_cost": 4e7}),
+        terms=[lambda f: 3e7 * f.phase**2 * f.dx],
     )
-    assert same_design(added, topopt.optimize(cantilever(settings={**fixed, "design.volume_cost": 1e8})))
+    assert same_design(
+        added, topopt.optimize(cantilever(settings={**fixed, "design.volume_cost": 1e8}))
+    )
 
 
 def test_a_term_of_the_stress_gives_thermal_expansion():
     rollers = [{"where": {"x": 0.0}, "fix": ["x"]}, {"where": {"y": 0.0}, "fix": ["y"]}]
-    settings = {"mesh.plane": "stress", "support": rollers, "load": [{"where": {"x": 2.0}, "force": [1e6, 0]}]}
-    found = topopt.check(cantilever((8, 4), settings), terms=[lambda f: 1e-3 * fd.tr(f.stress) * f.dx])
+    settings = {
+        "mesh.plane": "stress",
+        "support": rollers,
+        "load": [{"where": {"x": 2.0}, "force": [1e6, 0]}],
+    }
+    found = topopt.check(
+        cantilever((8, 4), settings), terms=[lambda f: 1e-3 * fd.tr(f.stress) * f.dx]
+    )
     assert found["solid_compliance"] == pytest.approx(1e6 * 2 * (1e6 / 10e9 + 1e-3))
 
 
@@ -81,22 +105,30 @@ def test_own_objective_and_constraint():
     x = lambda f: fd.SpatialCoordinate(f.dx.ufl_domain())[0]  # noqa: E731
     near_half = Constraint(lambda f: fd.conditional(x(f) < 1, f.phase, 0) * f.dx, 0.45, "near half")
     result = topopt.optimize(
-        cantilever(), objective=lambda f: fd.inner(f.stress, f.strain) * f.dx, constraints=[near_half]
+        cantilever(),
+        objective=lambda f: fd.inner(f.stress, f.strain) * f.dx,
+        constraints=[near_half],
     )
     assert result.converged and result.objective == pytest.approx(result.compliance, rel=1e-6)
     assert result.limits["near half"]["value"] == pytest.approx(0.45, rel=0.01)
 
 
 def test_pyadjoints_own_optimiser_lowers_the_energy():
-    nested = topopt.reduced_functional(cantilever((12, 6), {**MINIMIZATION, "material.young_modulus": 1.0, "load.traction": [0, -1]}))
+    nested = topopt.reduced_functional(
+        cantilever(
+            (12, 6), {**MINIMIZATION, "material.young_modulus": 1.0, "load.traction": [0, -1]}
+        )
+    )
     start = nested.objective(nested.phase)
-    best = minimize(nested.objective, bounds=(0, 1), options={"maxiter": 10})
+    best = minimize(nested.objective, bounds=(0.0, 1.0), options={"maxiter": 10})
     assert nested.objective(best) < 0.95 * start
 
 
 @pytest.mark.parametrize("kind", ["displacement", "compliance"])
 def test_least_material_meets_its_limit(kind):
-    settings = {"mesh.cells": [40, 20]} | ({"limit": [{"compliance": 7000.0}]} if kind == "compliance" else {})
+    settings = {"mesh.cells": [40, 20]} | (
+        {"limit": [{"compliance": 7000.0}]} if kind == "compliance" else {}
+    )
     result = topopt.optimize(Problem.from_file(EXAMPLES / "least-material.toml", settings))
     assert result.converged and result.volume_fraction < 0.6
     # Either limit comes to half a millimetre under the load.
@@ -110,7 +142,9 @@ def test_a_limit_that_the_solid_misses_is_not_passed_off_as_met():
 
 
 def test_the_inverters_output_moves_against_its_input():
-    result = topopt.optimize(Problem.from_file(EXAMPLES / "inverter.toml", {"mesh.cells": [40, 20]}))
+    result = topopt.optimize(
+        Problem.from_file(EXAMPLES / "inverter.toml", {"mesh.cells": [40, 20]})
+    )
     x, y = result.phase.function_space().mesh().coordinates.dat.data_ro.T
     u = result.fields["displacement"].dat.data_ro[:, 0]
     pushed, output = (u[(x == end) & (y == 0)].item() for end in (0, 100))

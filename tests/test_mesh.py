@@ -7,7 +7,8 @@ import meshio
 import numpy as np
 import pytest
 from helpers import cantilever, distorted, shared, write_mesh
-from hypothesis import given, settings as effort
+from hypothesis import given
+from hypothesis import settings as effort
 from hypothesis import strategies as st
 
 import firedrake_topopt as topopt
@@ -24,7 +25,9 @@ def select(geometry, where):
 
 
 def span(length):
-    return st.tuples(st.floats(0, 0.45), st.floats(0.5, 1)).map(lambda ends: [length * e for e in ends])
+    return st.tuples(st.floats(0, 0.45), st.floats(0.5, 1)).map(
+        lambda ends: [length * e for e in ends]
+    )
 
 
 @given(span(2), span(1), st.booleans(), st.integers(0, 5))
@@ -46,7 +49,9 @@ def test_a_strip_has_its_exact_centre(xs):
 @given(st.floats(0, 0.99), st.floats(0, 0.01))
 def test_a_thin_region_never_vanishes(low, width):
     geometry = box([2, 1], [6, 3])
-    heights = geometry.points[geometry.cells[select(geometry, {"y": [low, low + width]}).cells()], 1]
+    heights = geometry.points[
+        geometry.cells[select(geometry, {"y": [low, low + width]}).cells()], 1
+    ]
     assert heights.min() <= low + 1e-5 and heights.max() >= low + width - 1e-5
 
 
@@ -99,7 +104,11 @@ def test_a_moment_has_no_resultant():
         ((4, 2), {"symmetry": [{"where": {"y": 0.5}}]}, "cuts through the mesh"),
         ((4, 2), {"solid": [{"where": {"x": [0, 1.5]}}]}, "solid regions alone fill"),
         ((4, 2), {"void": [{"where": {"x": [0.5, 1.5]}}]}, "void regions leave"),
-        ((8, 4), {"solid": [{"where": {"x": [0, 0.5]}}], "void": [{"where": {"y": [0, 0.25]}}]}, "overlaps void[0]"),
+        (
+            (8, 4),
+            {"solid": [{"where": {"x": [0, 0.5]}}], "void": [{"where": {"y": [0, 0.25]}}]},
+            "overlaps void[0]",
+        ),
         ((4, 2, 2), {"mesh.plane": "stress"}, "mesh.plane: is for 2D"),
         ((9000, 9000, 9000), {}, "GiB of memory"),
         ((4, 2), {"limit": [{"compliance": 1}], "solver.strategy": "sand"}, "compliance only"),
@@ -115,7 +124,9 @@ def test_a_senseless_problem_is_refused_with_its_cause(cells, settings, message)
 @pytest.mark.parametrize("offset", [[3, 0], [2, 1]])
 def test_a_loose_or_hinged_piece_is_found(tmp_path, offset):
     one = box([2, 1], [2, 1])
-    points, inverse = np.unique(np.vstack([one.points, one.points + offset]), axis=0, return_inverse=True)
+    points, inverse = np.unique(
+        np.vstack([one.points, one.points + offset]), axis=0, return_inverse=True
+    )
     two = Geometry(points, inverse[np.vstack([one.cells, one.cells + len(one.points)])])
     with pytest.raises(ProblemError, match="loose piece"):
         topopt.check(cantilever(settings=write_mesh(tmp_path / "m.vtu", two)))
@@ -151,7 +162,17 @@ def gmsh_files(tmp_path_factory):
 
 
 @pytest.mark.parametrize(
-    "name", ["2.2-0.msh", "2.2-1.msh", "4.1-0.msh", "4.1-1.msh", "curved.msh", "WINDOWS.MSH", "block.bdf", "block.inp"]
+    "name",
+    [
+        "2.2-0.msh",
+        "2.2-1.msh",
+        "4.1-0.msh",
+        "4.1-1.msh",
+        "curved.msh",
+        "WINDOWS.MSH",
+        "block.bdf",
+        "block.inp",
+    ],
 )
 def test_every_format_gives_the_same_body(gmsh_files, name):
     geometry = read_geometry(gmsh_files / name)
@@ -181,7 +202,9 @@ def test_cell_fields_unused_nodes_and_inverted_cells(tmp_path, suffix):
     write_mesh(tmp_path / f"m.{suffix}", untidy, cell_data={"zone": [np.arange(8) // 6]})
     geometry = read_geometry(tmp_path / f"m.{suffix}")
     assert geometry.points.shape == (15, 2) and geometry.cell_volumes == pytest.approx(0.25)
-    assert select(geometry, {"field": "zone", "value": 1}).shares() @ geometry.points == pytest.approx([1.75, 0.5])
+    assert select(
+        geometry, {"field": "zone", "value": 1}
+    ).shares() @ geometry.points == pytest.approx([1.75, 0.5])
 
 
 def test_missing_degenerate_and_mixed_meshes_are_refused(tmp_path):
@@ -192,7 +215,9 @@ def test_missing_degenerate_and_mixed_meshes_are_refused(tmp_path):
     with pytest.raises(ProblemError, match="1 degenerate"):
         read_geometry(tmp_path / "flat.vtu")
     cube = box([1, 1, 1], [1, 1, 1])
-    meshio.Mesh(cube.points, [("hexahedron", cube.cells), ("tetra", [[0, 1, 2, 4]])]).write(tmp_path / "mixed.vtu")
+    meshio.Mesh(cube.points, [("hexahedron", cube.cells), ("tetra", [[0, 1, 2, 4]])]).write(
+        tmp_path / "mixed.vtu"
+    )
     with pytest.raises(ProblemError, match="remesh with tetrahedra alone"):
         read_geometry(tmp_path / "mixed.vtu")
 
@@ -200,13 +225,21 @@ def test_missing_degenerate_and_mixed_meshes_are_refused(tmp_path):
 @pytest.mark.parametrize(
     ("name", "supports", "load"),
     [
-        ("MBB.inp", [{"where": "fixed_support"}, {"where": "roller_support", "fix": ["y"]}], {"x": 100.0, "y": 50.0}),
+        (
+            "MBB.inp",
+            [{"where": "fixed_support"}, {"where": "roller_support", "fix": ["y"]}],
+            {"x": 100.0, "y": 50.0},
+        ),
         ("mixedtriquad.msh", [{"where": {"group": "boundary", "x": [-1, -0.3]}}], {"x": [0.3, 1]}),
         ("tagged_gmsh4.msh", [{"where": "tagged"}], {"y": -0.5}),
     ],
 )
 def test_public_meshes_give_a_design(name, supports, load):
-    settings = {"mesh": {"file": str(shared(f"meshes/{name}"))}, "support": supports, "load": [{"where": load, "force": [0, -1]}]}
+    settings = {
+        "mesh": {"file": str(shared(f"meshes/{name}"))},
+        "support": supports,
+        "load": [{"where": load, "force": [0, -1]}],
+    }
     result = topopt.optimize(cantilever(settings=settings))
     assert result.converged and result.total_force == pytest.approx([0, -1])
     assert result.solid_compliance < result.compliance

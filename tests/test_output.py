@@ -31,7 +31,11 @@ seconds ranks version format"""
 @pytest.fixture(scope="module")
 def beam(tmp_path_factory):
     folder = tmp_path_factory.mktemp("beam")
-    settings = {"mesh.cells": [45, 15], "load.case": HOSTILE, "output": {"series_every": 25, "animation": True}}
+    settings = {
+        "mesh.cells": [45, 15],
+        "load.case": HOSTILE,
+        "output": {"series_every": 25, "animation": True},
+    }
     problem = Problem.from_file(EXAMPLES / "mbb.toml", settings)
     topopt.check(problem, output=folder)
     topopt.optimize(problem, output=folder)
@@ -56,7 +60,9 @@ def test_the_problem_as_run_runs_again(beam):
 
 def test_vtk_reads_the_fields(beam):
     reader = vtkXMLPUnstructuredGridReader()
-    reader.SetFileName(str(beam / ElementTree.parse(beam / "fields.pvd").find(".//DataSet").get("file")))
+    reader.SetFileName(
+        str(beam / ElementTree.parse(beam / "fields.pvd").find(".//DataSet").get("file"))
+    )
     reader.Update()
     data = reader.GetOutput().GetPointData()
     widths = {"phase": 1, "displacement": 3, "stress": 9, "strain": 9, "von_mises": 1}
@@ -91,8 +97,12 @@ def test_2d_export_is_mirrored_extruded_and_outlined(beam, tmp_path):
     mesh, area = solid_mesh(files["stl"]), 0.4 * 0.6 * 0.1
     assert mesh.volume == pytest.approx(area * 0.01, rel=0.02)
     assert mesh.bounds.ravel() == pytest.approx([-0.3, 0, 0, 0.3, 0.1, 0.01], abs=1e-6)
-    loops = [np.array(list(line.points()))[:, :2] for line in ezdxf.readfile(files["dxf"]).modelspace()]
-    enclosed = sum(np.sum(p[:, 0] * np.roll(p[:, 1], -1) - p[:, 1] * np.roll(p[:, 0], -1)) / 2 for p in loops)
+    loops = [
+        np.array(list(line.points()))[:, :2] for line in ezdxf.readfile(files["dxf"]).modelspace()
+    ]
+    enclosed = sum(
+        np.sum(p[:, 0] * np.roll(p[:, 1], -1) - p[:, 1] * np.roll(p[:, 0], -1)) / 2 for p in loops
+    )
     assert enclosed == pytest.approx(area, rel=0.02)
     assert ElementTree.parse(files["svg"]).getroot()[0].get("d").count("Z") == len(loops) > 1
 
@@ -117,7 +127,9 @@ def test_a_stepped_hollow_ball_comes_out_smooth_with_its_cavity():
     radius = np.linalg.norm(grid.points - 0.5, axis=1)
     surface = Extractor(Design(grid, 1.0 * ((radius < 0.42) & (radius > 0.21)))).of_equal_volume()
     mesh = trimesh.Trimesh(surface.points, surface.triangles)
-    assert mesh.is_watertight and mesh.volume == pytest.approx(4 / 3 * np.pi * (0.42**3 - 0.21**3), rel=0.02)
+    assert mesh.is_watertight and mesh.volume == pytest.approx(
+        4 / 3 * np.pi * (0.42**3 - 0.21**3), rel=0.02
+    )
     assert mesh.area == pytest.approx(4 * np.pi * (0.42**2 + 0.21**2), rel=0.03)
 
 
@@ -132,7 +144,9 @@ def test_a_stepped_hollow_ball_comes_out_smooth_with_its_cavity():
 )
 def test_doubtful_designs_draw_a_warning(phase, expected):
     grid = box([2, 1], [24, 12])
-    warnings = design_warnings(Design(grid, phase(grid.points[:, 0])), build_conditions(cantilever(), grid))
+    warnings = design_warnings(
+        Design(grid, phase(grid.points[:, 0])), build_conditions(cantilever(), grid)
+    )
     assert len(warnings) == len(expected)
     assert all(part in warning for part, warning in zip(expected, warnings, strict=True))
 
@@ -143,7 +157,9 @@ def test_a_thin_interface_draws_a_warning():
 
 
 def test_balanced_loads_have_no_displacement_measure():
-    result = topopt.optimize(cantilever(settings={"load": [{"where": {"x": 2.0}, "moment": 1e6}], "solver.max_steps": 1}))
+    result = topopt.optimize(
+        cantilever(settings={"load": [{"where": {"x": 2.0}, "moment": 1e6}], "solver.max_steps": 1})
+    )
     assert result.displacement is None
 
 

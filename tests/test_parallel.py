@@ -3,7 +3,18 @@
 import json
 
 import pytest
-from helpers import MINIMIZATION, ROOT, STRATEGIES, cli, distorted, python, summary, tables, write_mesh, write_problem
+from helpers import (
+    MINIMIZATION,
+    ROOT,
+    STRATEGIES,
+    cli,
+    distorted,
+    python,
+    summary,
+    tables,
+    write_mesh,
+    write_problem,
+)
 
 import firedrake_topopt as topopt
 from firedrake_topopt.output.checkpoint import Checkpoint
@@ -36,10 +47,14 @@ def test_more_ranks_agree_with_one(problems, ranks):
         # Inexact solves stop at different iterates.
         tolerance = 1e-6 if name in STRATEGIES else 1e-2
         assert summary(many)["ranks"] == ranks
-        assert summary(many)["solid_compliance"] == pytest.approx(summary(one)["solid_compliance"], rel=1e-8)
+        assert summary(many)["solid_compliance"] == pytest.approx(
+            summary(one)["solid_compliance"], rel=1e-8
+        )
         for key in ("energy", "compliance", "perimeter", "von_mises_mean"):
             assert summary(many)[key] == pytest.approx(summary(one)[key], rel=3 * tolerance), name
-        assert abs(Checkpoint(many).design()[1] - Checkpoint(one).design()[1]).max() < 10 * tolerance
+        assert (
+            abs(Checkpoint(many).design()[1] - Checkpoint(one).design()[1]).max() < 10 * tolerance
+        )
     own = json.loads(done.stdout)
     assert own["own mesh"] == pytest.approx(own["box"], rel=1e-9)
 
@@ -47,8 +62,12 @@ def test_more_ranks_agree_with_one(problems, ranks):
 def test_resume_on_another_number_of_ranks(tmp_path):
     path = write_problem(tmp_path, settings={"solver.max_steps": 12})
     whole = topopt.optimize(topopt.Problem.from_file(path))
-    topopt.optimize(topopt.Problem.from_file(path, {"solver.max_steps": 4}), output=tmp_path / "run")
-    done = cli("run", path, "-o", tmp_path / "run", "--resume", "--set", "solver.max_steps=8", ranks=3)
+    topopt.optimize(
+        topopt.Problem.from_file(path, {"solver.max_steps": 4}), output=tmp_path / "run"
+    )
+    done = cli(
+        "run", path, "-o", tmp_path / "run", "--resume", "--set", "solver.max_steps=8", ranks=3
+    )
     assert done.returncode == 3, done.stderr
     resumed = topopt.optimize(topopt.Problem.from_file(path), output=tmp_path / "run", resume=True)
     assert abs(resumed.phase.dat.data_ro - whole.phase.dat.data_ro).max() < 1e-7
@@ -63,7 +82,11 @@ def test_bad_input_gives_one_message(tmp_path, setting):
 
 def test_a_failure_on_one_rank_ends_all(tmp_path):
     path = write_problem(tmp_path, settings={"output.checkpoint_seconds": 0})
-    topopt.optimize(topopt.Problem.from_file(path, {"solver.max_steps": 1}), output=tmp_path / "run", overwrite=True)
+    topopt.optimize(
+        topopt.Problem.from_file(path, {"solver.max_steps": 1}),
+        output=tmp_path / "run",
+        overwrite=True,
+    )
     serial = Checkpoint(tmp_path / "run").manifest()["serial"]
     (tmp_path / f"run/checkpoint/.state-{serial + 1}-1.npz.partial").mkdir()
     done = cli("run", path, "-o", tmp_path / "run", "--resume", ranks=2)

@@ -68,12 +68,19 @@ def test_a_fault_names_its_key_and_cause(settings, message):
 def test_a_file_as_people_save_it_reads_like_the_clean_one(tmp_path, raw):
     path = tmp_path / "mon problème.toml"
     path.write_bytes(raw)
-    assert Problem.from_file(path).model_dump() == cantilever(settings={"load.case": "été"}).model_dump()
+    assert (
+        Problem.from_file(path).model_dump()
+        == cantilever(settings={"load.case": "été"}).model_dump()
+    )
 
 
 @pytest.mark.parametrize(
     ("raw", "message"),
-    [(TEXT.encode("cp1252"), "not UTF-8"), (TEXT.encode()[:30], "not valid TOML"), (b"", "material")],
+    [
+        (TEXT.encode("cp1252"), "not UTF-8"),
+        (TEXT.encode()[:30], "not valid TOML"),
+        (b"", "material"),
+    ],
 )
 def test_an_unreadable_file_is_named(tmp_path, raw, message):
     (tmp_path / "bad.toml").write_bytes(raw)
@@ -103,7 +110,11 @@ def test_units_convert_to_si(value, unit):
 
 @given(positive, st.floats(0.01, 0.99), st.text())
 def test_a_written_problem_reads_back_the_same(modulus, fraction, name):
-    settings = {"material.young_modulus": modulus, "design.volume_fraction": fraction, "load.case": name}
+    settings = {
+        "material.young_modulus": modulus,
+        "design.volume_fraction": fraction,
+        "load.case": name,
+    }
     problem = cantilever(settings=settings)
     assert Problem.from_dict(tomllib.loads(problem.to_toml())).model_dump() == problem.model_dump()
 
@@ -114,7 +125,8 @@ def test_a_mesh_file_needs_its_unit_when_others_have_one():
 
 
 @pytest.mark.parametrize(
-    ("text", "value"), [("a.b=1e-3", 1e-3), ("a.b=sand", "sand"), ("a.b=[1, 2]", [1, 2]), ("a.b=2 GPa", "2 GPa")]
+    ("text", "value"),
+    [("a.b=1e-3", 1e-3), ("a.b=sand", "sand"), ("a.b=[1, 2]", [1, 2]), ("a.b=2 GPa", "2 GPa")],
 )
 def test_a_setting_is_toml_or_a_bare_string(text, value):
     assert parse_setting(text) == ("a.b", value)
@@ -122,12 +134,17 @@ def test_a_setting_is_toml_or_a_bare_string(text, value):
 
 @pytest.mark.parametrize(
     ("design", "constrained"),
-    [({"volume_fraction": 0.4}, True), ({"volume_cost": 1}, False), ({"volume_cost": 1, "volume_fraction": 0.4}, False)],
+    [
+        ({"volume_fraction": 0.4}, True),
+        ({"volume_cost": 1}, False),
+        ({"volume_cost": 1, "volume_fraction": 0.4}, False),
+    ],
 )
 def test_the_formulation_follows_from_the_keys_given(design, constrained):
     assert cantilever(settings={"design": design}).design.constrains_volume == constrained
 
 
 def test_reading_a_problem_does_not_load_firedrake():
-    code = "import sys, firedrake_topopt as t; t.Problem.from_file(sys.argv[1]); print('firedrake' in sys.modules)"
+    code = "import sys, firedrake_topopt as t; t.Problem.from_file(sys.argv[1])\n"
+    code += "print('firedrake' in sys.modules)"
     assert python("-c", code, EXAMPLES / "mbb.toml").stdout.strip() == "False"

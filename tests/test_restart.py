@@ -29,7 +29,12 @@ def stop_at(step):
 @pytest.mark.parametrize("strategy", STRATEGIES)
 @pytest.mark.parametrize("preset", ["direct", "iterative"])
 def test_a_resumed_run_takes_the_steps_of_an_unbroken_one(tmp_path, strategy, preset):
-    settings = {**STRATEGIES[strategy], "solver.max_steps": 14, "solver.warm_up_steps": 8, "solver.linear_solver": preset}
+    settings = {
+        **STRATEGIES[strategy],
+        "solver.max_steps": 14,
+        "solver.warm_up_steps": 8,
+        "solver.linear_solver": preset,
+    }
     problem = cantilever((40, 20), settings)
     whole = topopt.optimize(problem)
     assert topopt.optimize(problem, output=tmp_path, callback=stop_at(5)).steps == 5
@@ -47,7 +52,12 @@ def test_an_earlier_run_is_kept_unless_asked(tmp_path):
         topopt.optimize(problem, output=tmp_path)
     with pytest.raises(ProblemError, match="matches nothing"):
         topopt.optimize(problem.with_settings({"load.where.y": 7}), output=tmp_path, overwrite=True)
-    changes = {"load.traction": [0, -1e6], "design.volume_fraction": 0.4, "mesh.cells": [8, 5], "solver.strategy": "sand"}
+    changes = {
+        "load.traction": [0, -1e6],
+        "design.volume_fraction": 0.4,
+        "mesh.cells": [8, 5],
+        "solver.strategy": "sand",
+    }
     for key, value in changes.items():
         with pytest.raises(ProblemError, match="different problem"):
             topopt.optimize(problem.with_settings({key: value}), output=tmp_path, resume=True)
@@ -100,14 +110,22 @@ def test_a_damaged_checkpoint_is_named(tmp_path):
 
 @pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGUSR1, signal.SIGINT])
 def test_a_signal_ends_the_run_with_results(tmp_path, number):
-    result = topopt.optimize(cantilever((8, 4)), output=tmp_path, callback=lambda *_: os.kill(os.getpid(), number))
+    result = topopt.optimize(
+        cantilever((8, 4)), output=tmp_path, callback=lambda *_: os.kill(os.getpid(), number)
+    )
     assert (result.converged, result.steps) == (False, 1)
     assert summary(tmp_path)["stop_reason"] == f"stopped by {number.name}"
 
 
 def test_a_killed_run_resumes_to_the_same_result(tmp_path):
     settings = {**EVERY_STEP, **MINIMIZATION}
-    arguments = ("run", write_problem(tmp_path, settings=settings), "-o", tmp_path / "run", "--resume")
+    arguments = (
+        "run",
+        write_problem(tmp_path, settings=settings),
+        "-o",
+        tmp_path / "run",
+        "--resume",
+    )
     process = start(sys.executable, "-m", "firedrake_topopt", *arguments)
     history = tmp_path / "run/history.csv"
     while process.poll() is None and not (history.exists() and history.stat().st_size > 2000):

@@ -31,12 +31,16 @@ def test_a_failed_case_spares_the_rest_and_names_stay_text(tmp_path):
     assert all("matches nothing" in row["stop_reason"] for row in rows[2:])
     assert rows[0]["name"].startswith("'=1+1")
     assert r"=1+1 \| &lt;b&gt;" in (tmp_path / "out/table.md").read_text()
-    assert {"curves.png", "designs.png", "history.png"} <= {p.name for p in (tmp_path / "out").iterdir()}
+    assert {"curves.png", "designs.png", "history.png"} <= {
+        p.name for p in (tmp_path / "out").iterdir()
+    }
 
 
 def test_a_second_call_runs_only_what_changed(tmp_path):
     def run(fractions):
-        rows = topopt.run_study(Study(cantilever((8, 4)), {"design.volume_fraction": fractions}), tmp_path)
+        rows = topopt.run_study(
+            Study(cantilever((8, 4)), {"design.volume_fraction": fractions}), tmp_path
+        )
         return [(tmp_path / row["folder"] / "summary.json").stat().st_mtime_ns for row in rows]
 
     first, second = run([0.5, 0.6]), run([0.7, 0.5])
@@ -68,4 +72,6 @@ def test_the_front_trades_volume_for_stiffness_in_fewer_solves(tmp_path):
     assert np.all(np.diff([row["volume_fraction"] for row in rows]) < 0)
     assert np.all(np.diff([row["compliance"] for row in rows]) > 0)
     assert sum(row["linear_solves"] for row in rows) < sum(row["linear_solves"] for row in separate)
-    assert [row["energy"] for row in rows] == pytest.approx([row["energy"] for row in separate], rel=0.05)
+    assert [row["energy"] for row in rows] == pytest.approx(
+        [row["energy"] for row in separate], rel=0.05
+    )

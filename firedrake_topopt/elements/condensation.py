@@ -18,7 +18,7 @@ class Residual(NamedTuple):
 class Condensation(Protocol):
     """I(φ, u): the Lagrangian's terms in σ and ε, stationary in both.
 
-    Matrices have zero rows and columns for fixed displacements, and are overwritten by the next call.
+    Matrices have zero rows and columns for fixed displacements. The next call overwrites them.
     """
 
     def refresh(self) -> None:

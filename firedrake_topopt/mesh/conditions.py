@@ -7,7 +7,7 @@ import numpy as np
 
 from ..errors import ProblemError
 from ..problem import Problem
-from ..problem.tables import Limit, Region
+from ..problem.tables import LOAD_KINDS, Limit, Region
 from ..problem.where import AXES, Selection
 from .geometry import Geometry
 from .loads import LoadCase, load_cases, vector
@@ -110,7 +110,7 @@ def _fixed(problem: Problem, geometry: Geometry) -> np.ndarray:
 
 def _working_cases(problem: Problem, geometry: Geometry, fixed: np.ndarray) -> list[LoadCase]:
     for index, load in enumerate(problem.load):
-        for kind in ("traction", "force", "pressure", "moment", "body_force", "gravity"):
+        for kind in LOAD_KINDS:
             value = getattr(load, kind)
             if value is not None and not np.any(value) and not np.any(load.covariance or 0):
                 raise ProblemError(f"load[{index}].{kind}: the load is zero")

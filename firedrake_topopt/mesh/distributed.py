@@ -62,7 +62,7 @@ def distribute(geometry: Geometry | None, comm: MPI.Comm) -> Domain:
         distribution_parameters={"partition": (sizes, order), "overlap_type": overlap},
     )
     domain = Domain(mesh, mesh.coordinates.dat.data_ro[:, 0].round().astype(int), grid)
-    mesh.coordinates.dat.data[:] = domain.scatter(geometry and geometry.points)
+    mesh.coordinates.dat.data[:] = domain.scatter(geometry.points if geometry else None)
     return domain
 
 

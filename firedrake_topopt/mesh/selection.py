@@ -27,7 +27,7 @@ def _distance(points: np.ndarray, shape: Sphere) -> np.ndarray:
     offset[..., : points.shape[-1]] = points - shape.center
     if isinstance(shape, Cylinder):
         axis = np.eye(3)[AXES.index(shape.axis)] if isinstance(shape.axis, str) else shape.axis
-        offset = np.cross(offset, axis / np.linalg.norm(axis))
+        offset = np.cross(offset, np.divide(axis, np.linalg.norm(axis)))
     return np.linalg.norm(offset, axis=-1)
 
 

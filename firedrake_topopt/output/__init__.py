@@ -1,1 +1,1 @@
-"""What a run leaves behind: quantities, history, fields, checkpoints, pictures, surfaces, report."""
+"""What a run leaves behind: numbers, fields, checkpoints, pictures, surfaces, report."""

@@ -1,7 +1,8 @@
-"""Pictures of designs and of convergence. Figures are drawn without pyplot, so without a display."""
+"""Pictures of designs and of convergence. Drawn without pyplot, so without a display."""
 
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from matplotlib import colormaps
@@ -75,12 +76,8 @@ def draw_faces(
         order = order[normals[order, 2] > 0]
         corners = corners[order]
         colours = colours[order] * (0.45 + 0.55 * (normals[order] @ _LIGHT).clip(0, 1))[:, None]
-    faces = PolyCollection(
-        on_screen(corners),
-        facecolors=colours,
-        edgecolors=edges or colours,
-        linewidths=0.25,  # type: ignore[arg-type]
-    )
+    polygons: Any = on_screen(corners)
+    faces = PolyCollection(polygons, facecolors=colours, edgecolors=edges or colours, lw=0.25)
     axes.add_collection(faces)
 
 
@@ -89,7 +86,7 @@ def phase_figure(design: Design) -> Figure:
     figure, axes = canvas(design.geometry)
     cells = design.geometry.cells
     triangles = np.vstack([cells[:, [0, k, k + 1]] for k in range(1, cells.shape[1] - 1)])
-    mesh = Triangulation(*design.geometry.points.T, triangles)
+    mesh = Triangulation(design.geometry.points[:, 0], design.geometry.points[:, 1], triangles)
     axes.set_facecolor("#dde3ea")  # tells void from what lies outside the domain
     axes.tripcolor(mesh, design.phase.clip(0, 1), shading="gouraud", cmap="Greys", vmin=0, vmax=1)
     return figure

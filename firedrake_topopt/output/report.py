@@ -44,7 +44,8 @@ def _resource(name: str) -> str:
 
 
 def _image(path: Path) -> str:
-    return f'<img alt="{path.stem}" src="data:image/png;base64,{b64encode(path.read_bytes()).decode()}">'
+    data = b64encode(path.read_bytes()).decode()
+    return f'<img alt="{path.stem}" src="data:image/png;base64,{data}">'
 
 
 def _shown(value: Any) -> str:

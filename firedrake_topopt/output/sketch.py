@@ -1,10 +1,13 @@
 """The mesh with its supports, loads and kept regions, to show a mistake before the run."""
 
+from itertools import compress
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
+from numpy.typing import ArrayLike
 
 from ..mesh.conditions import Conditions
 from ..mesh.geometry import Geometry
@@ -16,7 +19,7 @@ _LOAD_COLOURS = ("crimson", "darkorange", "purple", "saddlebrown", "deeppink")
 _MOST_MARKS = 150
 
 
-def _some(mask: np.ndarray) -> np.ndarray:
+def _some(mask: ArrayLike) -> np.ndarray:
     nodes = np.flatnonzero(mask)
     return np.random.default_rng(0).permutation(nodes)[:_MOST_MARKS]
 
@@ -78,7 +81,7 @@ def sketch_figure(geometry: Geometry, conditions: Conditions) -> Figure:
 
     present = [True, np.any(conditions.kept == 1), np.any(conditions.kept == 0)]
     regions = [Patch(color=colour, label=name) for name, colour in _REGION_COLOURS.items()]
-    handles = [*np.array(regions)[present], *axes.get_legend_handles_labels()[0]]
+    handles = [*compress(regions, present), *axes.get_legend_handles_labels()[0]]
     legend = figure.legend(handles=handles, loc="outside lower center", ncols=3, frameon=False)
     for text in legend.get_texts():
         text.set_parse_math(False)

@@ -148,7 +148,7 @@ class Problem(Table):
         return self.from_dict(self.to_dict(), settings, source=self._source)
 
     def with_parameters(self, parameters: Mapping[str, Any]) -> Self:
-        """A copy in which the derived values, all in SI if the problem has units, are written out."""
+        """A copy with the derived values written out, in SI if the problem has units."""
         use = UnitUse()
         self.model_validate(self.to_dict(), context=use)
         kinds = _DERIVED_KINDS if use.quantities or self.mesh.unit else {}

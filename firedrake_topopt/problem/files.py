@@ -48,7 +48,7 @@ def _offending(text: str, error: tomllib.TOMLDecodeError) -> str:
 
 
 def locate(folder: Path, written: Path) -> Path:
-    """The absolute path, also where it was typed on Windows or its accents are composed otherwise."""
+    """The absolute path, also if typed on Windows or with its accents composed otherwise."""
     spellings = [str(written), str(written).replace("\\", "/")]
     spellings += [unicodedata.normalize(form, spellings[1]) for form in ("NFC", "NFD")]
     paths = [(folder / Path(spelling).expanduser()).resolve() for spelling in spellings]

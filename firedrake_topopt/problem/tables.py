@@ -20,6 +20,7 @@ from .where import Axis, Selection
 
 VOLUME_CONSTRAINT = "volume-constraint"
 VOLUME_MINIMIZATION = "volume-minimization"
+LOAD_KINDS = ("traction", "force", "pressure", "moment", "body_force", "gravity")
 LawName = Literal["exponential", "printed", "power", "reuss"]
 
 
@@ -106,11 +107,10 @@ class Load(Table):
 
     @model_validator(mode="after")
     def _one_kind(self) -> Self:
-        kinds = ("traction", "force", "pressure", "moment", "body_force", "gravity")
-        given = [kind for kind in kinds if getattr(self, kind) is not None]
+        given = [kind for kind in LOAD_KINDS if getattr(self, kind) is not None]
         if len(given) != 1:
             found = " and ".join(given) or "none"
-            raise ValueError(f"give exactly one of {', '.join(kinds)}; found {found}")
+            raise ValueError(f"give exactly one of {', '.join(LOAD_KINDS)}; found {found}")
         if self.where is None and given[0] not in ("body_force", "gravity"):
             raise ValueError(f"where is missing: a {given[0]} needs a place")
         if self.covariance is not None and self.force is None:
@@ -180,9 +180,10 @@ class Design(Table):
         if self.objective == "volume":
             if self.constrains_volume or self.match_volume:
                 raise ValueError('objective = "volume" cannot hold the volume at a target too')
-        elif self.volume_fraction is None:
-            if self.constrains_volume or self.match_volume or self.volume_cost is None:
-                raise ValueError("volume_fraction is missing")
+        elif self.volume_fraction is None and (
+            self.constrains_volume or self.match_volume or self.volume_cost is None
+        ):
+            raise ValueError("volume_fraction is missing")
         if self.match_volume and self.constrains_volume:
             raise ValueError(f'match_volume goes with formulation = "{VOLUME_MINIMIZATION}"')
         return self

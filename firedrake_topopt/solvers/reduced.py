@@ -49,7 +49,7 @@ class NestedProblem:
                 self.goal = ReducedFunctional(self._integrate(goal), control, tape=tape)
                 energy += self.goal.functional
             self.objective = ReducedFunctional(energy, control, tape=tape)
-            self.constraints = {}
+            self.constraints: dict[str, ReducedFunctional] = {}
             for bound, form in zip(self.bounds, forms, strict=True):
                 value = self._integrate(form)
                 value = value ** (1 / bound.root) if bound.root > 1 else value

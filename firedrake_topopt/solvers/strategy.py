@@ -9,6 +9,8 @@ from ..model import Model
 from ..preparation import Setup
 from .bounds import scaled_to_volume
 
+_LONGEST = 100.0  # of a step in pseudo-time; a cap can only make the error larger
+
 
 class Step(NamedTuple):
     """An accepted step. The model holds its result."""
@@ -80,4 +82,4 @@ class Strategy(ABC):
         """
         model = self.model
         distance = model.total(abs(change) * model.masses)
-        return model.viscosity * distance / force if force and distance else 1.0
+        return min(model.viscosity * distance / force, _LONGEST) if force and distance else 1.0

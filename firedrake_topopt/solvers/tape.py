@@ -6,8 +6,17 @@ from typing import Any
 
 import numpy as np
 from firedrake import Cofunction, Function, derivative
-from pyadjoint import AdjFloat, Block, Tape, annotate_tape, continue_annotation, pause_annotation
-from pyadjoint import get_working_tape, set_working_tape, stop_annotating
+from pyadjoint import (
+    AdjFloat,
+    Block,
+    Tape,
+    annotate_tape,
+    continue_annotation,
+    get_working_tape,
+    pause_annotation,
+    set_working_tape,
+    stop_annotating,
+)
 from ufl import Form, replace
 
 from ..model import assembler

@@ -18,7 +18,7 @@ def _dotted(table: Any, prefix: str = "") -> Any:
     """TOML reads an unquoted design.initial as a table in a table; join those again."""
     if not isinstance(table, dict):
         return table
-    flat = {}
+    flat: dict[str, Any] = {}
     for key, value in table.items():
         nested = isinstance(value, dict) and "." not in key
         flat |= _dotted(value, f"{prefix}{key}.") if nested else {f"{prefix}{key}": value}

@@ -8,6 +8,7 @@ import tempfile
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import partial
 from hashlib import sha256
 from pathlib import Path
 from typing import Any
@@ -56,10 +57,10 @@ def run_study(
     on_root(comm, lambda: require_writable(folder))
     teams = min(comm.size, len(chains))
     team = comm.Split(comm.rank * teams // comm.size)
-    outcomes = {}
+    outcomes: dict[int, Outcome] = {}
     with signals.deferred(), _tickets(comm, folder) as tickets:
         for number, chain in enumerate(chains):
-            if from_root(team, lambda number=number: _take(tickets / str(number))):  # type: ignore[misc]
+            if from_root(team, partial(_take, tickets / str(number))):
                 outcomes |= {index: _run(jobs[index], team) for index in chain}
     for part in comm.allgather(outcomes):
         outcomes |= part

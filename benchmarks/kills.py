@@ -1,0 +1,76 @@
+"""SIGKILL at random moments, 20 times for each strategy on one rank and two, with --resume after.
+
+A checkpoint is written at every step of a tiny problem, so that many kills land inside a write.
+"""
+
+import contextlib
+import random
+import shutil
+import subprocess
+import time
+from pathlib import Path
+
+import numpy as np
+import psutil
+
+from benchmarks.cantilever import cantilever
+from benchmarks.processes import optimise, run_command
+from firedrake_topopt.output.checkpoint import Checkpoint
+from firedrake_topopt.output.history import read_history
+
+KILLS = 20
+FOLDER = Path("results/kills").resolve()
+
+
+def _steps_taken(folder: Path) -> int:
+    path = folder / "history.csv"
+    return max(path.read_bytes().count(b"\n") - 1, 0) if path.exists() else 0
+
+
+def _kill_after(command: list[str], folder: Path, step: int, delay: float) -> bool:
+    """Returns whether the run was still going."""
+    process = psutil.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+    while process.poll() is None and _steps_taken(folder) < step:
+        time.sleep(0.002)
+    time.sleep(delay)
+    if process.poll() is not None:
+        return False
+    family = [process, *process.children(recursive=True)]
+    for member in family:
+        with contextlib.suppress(psutil.Error):
+            member.kill()
+    psutil.wait_procs(family, timeout=0.3)
+    return True
+
+
+def trial(strategy: str, ranks: int, chance: random.Random) -> str:
+    solver = {"strategy": strategy, "tolerance": 1e-12, "max_steps": 100}
+    tables = cantilever([16, 8]) | {"solver": solver, "output": {"checkpoint_seconds": 0}}
+    whole, broken = (FOLDER / f"{strategy}-{ranks}-{kind}" for kind in ("whole", "killed"))
+    reference = optimise(tables, whole, ranks)
+    shutil.rmtree(broken, ignore_errors=True)
+    command = [*run_command(tables, broken, ranks), "--resume"]
+    step_seconds = np.median(
+        np.diff([row["seconds"] for row in read_history(whole / "history.csv")])
+    )
+    kills = in_a_write = 0
+    for remaining in range(KILLS, 0, -1):
+        done = _steps_taken(broken)
+        step = done + chance.randint(1, max(1, (reference["steps"] - done) // remaining))
+        kills += _kill_after(command, broken, step, chance.uniform(0, step_seconds))
+        files = len(list((broken / "checkpoint").iterdir()))
+        in_a_write += files != 2 + ranks
+    subprocess.run(command, capture_output=True, check=False)
+    difference = abs(Checkpoint(whole).design()[1] - Checkpoint(broken).design()[1]).max()
+    energies = [[row["energy"] for row in read_history(f / "history.csv")] for f in (whole, broken)]
+    return (
+        f"{strategy} on {ranks}: {kills} kills, {in_a_write} inside a write; largest difference "
+        f"in the phase {difference:.1e}; same history: {energies[0] == energies[1]}"
+    )
+
+
+if __name__ == "__main__":
+    seeded = random.Random(0)
+    for count in (1, 2):
+        for name in ("accelerated", "sand", "nand"):
+            print(trial(name, count, seeded), flush=True)

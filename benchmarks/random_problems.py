@@ -1,0 +1,106 @@
+"""100 seeded, well-posed problems with nothing set but the volume fraction."""
+
+import logging
+import sys
+import tempfile
+from collections import Counter
+from pathlib import Path
+from typing import Any
+
+import meshio
+import numpy as np
+
+import firedrake_topopt as topopt
+from firedrake_topopt.mesh.geometry import box
+
+COUNT = 100
+
+
+def _mesh(
+    random: np.random.Generator, size: np.ndarray, cells: np.ndarray, path: Path
+) -> dict[str, Any]:
+    """A box; or as a file, graded and perhaps cut into simplices."""
+    kind = random.choice(["box", "graded", "simplex"])
+    if kind == "box":
+        return {"size": size.tolist(), "cells": cells.tolist()}
+    grid = box(np.ones(len(size)), cells)
+    rate = random.uniform(0.1, 1.5, len(size)) * random.choice([-1, 1], len(size))
+    points = np.pad(
+        size * np.expm1(rate * grid.points) / np.expm1(rate), [(0, 0), (0, 3 - len(size))]
+    )
+    name, corners = grid.shape.name, grid.cells
+    if kind == "simplex":
+        fan = [(1, 2), (2, 3), (3, 7), (7, 4), (4, 5), (5, 1)][: 2 if len(size) == 2 else 6]
+        name = "triangle" if len(size) == 2 else "tetra"
+        corners = np.vstack([corners[:, [0, *pair, 6][: len(size) + 1]] for pair in fan])
+    meshio.Mesh(points, [(name, corners)]).write(path)
+    return {"file": str(path)}
+
+
+def random_problem(seed: int, folder: Path) -> topopt.Problem:
+    random = np.random.default_rng(seed)
+    dimension = 3 if seed % 5 == 0 else 2
+    aspect = np.array([2 ** random.uniform(-0.5, 2.7), 1, random.uniform(0.6, 1)][:dimension])
+    cells = np.ceil(aspect * (random.uniform(900, 1800) / aspect.prod()) ** (1 / dimension)).astype(
+        int
+    )
+    size = aspect * 10 ** random.uniform(-3, 3)
+    length, height = size[:2].tolist()
+    bridge = [{"where": {"x": 0, "y": 0}}, {"where": {"x": length, "y": 0}, "fix": ["y"]}]
+    supports = [
+        [{"where": {"x": 0}}],
+        [{"where": {"x": 0}}, {"where": {"x": length, "y": 0}}],
+        bridge,
+    ]
+    start = random.uniform(0.3, 0.85) * length
+    places = [
+        {"x": length, "y": height},
+        {"x": [start, start + 0.1 * length], "y": height},
+        {"x": length, "y": [0.4 * height, 0.6 * height]},
+    ]
+    scale = 10 ** random.uniform(-3, 8)
+    loads = [
+        {
+            "where": places[random.integers(3)],
+            "force": (scale * random.normal(size=dimension)).tolist(),
+            "case": str(case),
+        }
+        for case in range(random.choice([1, 1, 2, 3]))
+    ]
+    if random.random() < 0.2:
+        loads.append({"body_force": [0, -scale / size.prod().item(), 0][:dimension], "case": "0"})
+    tables = {
+        "mesh": _mesh(random, size, cells, folder / f"{seed}.vtu"),
+        "material": {
+            "young_modulus": 10 ** random.uniform(0, 11),
+            "poisson_ratio": random.uniform(0, 0.45),
+        },
+        "support": supports[random.integers(3)],
+        "load": loads,
+        "design": {"volume_fraction": random.uniform(0.25, 0.65)},
+    }
+    return topopt.Problem.from_dict(tables)
+
+
+def verdict(problem: topopt.Problem) -> str:
+    try:
+        result = topopt.optimize(problem)
+    except topopt.TopoptError as error:
+        return f"failed: {error}"
+    if not result.converged:
+        return f"failed: {result.stop_reason}"
+    if abs(result.volume_fraction - problem.design.volume_fraction) > 1e-8:
+        return "failed: the volume is off"
+    return f"warned: {' '.join(result.warnings)}" if result.warnings else "good"
+
+
+if __name__ == "__main__":
+    logging.getLogger("firedrake_topopt").setLevel(logging.ERROR)
+    tally: Counter[str] = Counter()
+    with tempfile.TemporaryDirectory() as scratch:
+        for number in map(int, sys.argv[1:] or range(COUNT)):
+            outcome = verdict(random_problem(number, Path(scratch)))
+            tally[outcome.partition(":")[0]] += 1
+            if outcome != "good":
+                print(number, outcome, flush=True)
+    print(dict(tally))

@@ -1,0 +1,28 @@
+site_name: firedrake-topopt
+theme: readthedocs
+use_directory_urls: false
+nav:
+  - index.md
+  - tutorial.md
+  - problem-file.md
+  - parameters.md
+  - results.md
+  - studies.md
+  - extending.md
+  - clusters.md
+  - method.md
+  - paper.md
+  - benchmarks.md
+  - api.md
+  - architecture.md
+  - contributing.md
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          options:
+            show_root_heading: true
+            show_root_full_path: false
+            show_source: false
+            show_bases: false

@@ -1,0 +1,49 @@
+"""The examples in the manual run as printed."""
+
+import re
+import shutil
+import tomllib
+
+import pytest
+import trimesh
+from helpers import EXAMPLES, ROOT, finish, python, start, summary, tables
+
+from firedrake_topopt import Problem, Study
+from firedrake_topopt.problem import tables as schema
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text(encoding="utf-8"), re.DOTALL)
+
+
+@pytest.mark.parametrize("page", ["README.md", "docs/extending.md", "docs/studies.md"])
+def test_python_examples(tmp_path, page):
+    small = (EXAMPLES / "cantilever.toml").read_text().replace("[120, 60]", "[16, 8]")
+    (tmp_path / "cantilever.toml").write_text(small)
+    code = "\n".join(blocks(page, "python"))
+    done = python("-c", code, cwd=tmp_path)
+    assert code and done.returncode == 0, done.stderr
+
+
+def test_tutorial(tmp_path):
+    for name, language in (("plate.py", "python"), ("plate.toml", "toml")):
+        (tmp_path / name).write_text(*blocks("docs/tutorial.md", language))
+    done = finish(start("bash", "-ec", *blocks("docs/tutorial.md", "sh"), cwd=tmp_path))
+    assert done.returncode == 0, done.stderr
+    assert summary(tmp_path / "plate")["warnings"] == []
+    assert trimesh.load(tmp_path / "plate.stl").is_watertight
+
+
+def test_files_in_the_reference_pages_are_valid(tmp_path):
+    (problem,), (solver,) = (blocks(f"docs/{page}.md", "toml") for page in ("problem-file", "clusters"))
+    assert Problem.from_dict(tomllib.loads(problem)).design.constrains_volume
+    assert Problem.from_dict(tables() | tomllib.loads(solver)).solver.petsc_options
+    shutil.copy(EXAMPLES / "cantilever.toml", tmp_path)
+    (tmp_path / "study.toml").write_text(*blocks("docs/studies.md", "toml"))
+    assert len(Study.from_file(tmp_path / "study.toml").expand()) == 4
+
+
+def test_every_key_is_documented():
+    page = (ROOT / "docs/problem-file.md").read_text(encoding="utf-8")
+    kinds = [kind for kind in vars(schema).values() if isinstance(kind, type) and issubclass(kind, schema.Table)]
+    assert [key for kind in kinds for key in kind.model_fields if key not in page] == []
