@@ -75,7 +75,8 @@ def _parser() -> argparse.ArgumentParser:
 
 def _say(text: str) -> None:
     if world_rank() == 0:
-        print(text)
+        encoding = sys.stdout.encoding
+        print(text.encode(encoding, "backslashreplace").decode(encoding))
 
 
 def _settings(arguments: argparse.Namespace) -> dict[str, Any]:

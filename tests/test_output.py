@@ -139,6 +139,7 @@ def test_a_stepped_hollow_ball_comes_out_smooth_with_its_cavity():
         (lambda x: np.ones_like(x), []),
         (lambda x: 1.0 * (x < 1), ["acts on void"]),
         (lambda x: 1.0 * (abs(x - 1) > 0.3), ["2 loose pieces"]),
+        (lambda x: np.where(np.arange(len(x)) == 0, 0.6, x > 1), []),
         (lambda x: np.full_like(x, 0.7), ["stays grey"]),
     ],
 )

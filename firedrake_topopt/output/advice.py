@@ -10,6 +10,7 @@ _MOST_GREY = 0.5  # of the material
 
 
 def design_warnings(design: Design, conditions: Conditions) -> list[str]:
+    design = design.without_specks()
     warnings, phase, volumes = [], design.phase, design.geometry.node_volumes
     for case in conditions.cases:
         sizes = np.linalg.norm(case.force * ~conditions.fixed, axis=1)
@@ -22,7 +23,7 @@ def design_warnings(design: Design, conditions: Conditions) -> list[str]:
     if len(pieces) > design.geometry.pieces().max() + 1:
         warnings.append(
             f"The design falls into {len(pieces)} loose pieces; the largest holds "
-            f"{pieces[0] / pieces.sum():.1%} of it. Refine the mesh, or allow more material."
+            f"{pieces.max() / pieces.sum():.1%} of it. Refine the mesh, or allow more material."
         )
     material = volumes * phase.clip(0, 1)
     grey = material[phase < 0.9].sum()

@@ -1,13 +1,14 @@
 """A finished design as one rank sees it: mirrored back and measured."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from ..mesh.geometry import Geometry, components
 
 Plane = tuple[int, float]  # the index of its normal axis, and its position
+_SPECK = 0.005  # of the material
 
 
 @dataclass(frozen=True)
@@ -36,12 +37,23 @@ class Design:
             design = Design(Geometry(points, cells), design.phase[source], fields)
         return design
 
+    def pieces(self) -> np.ndarray:
+        """For each node, the number of its connected part of φ > ½; 0 for the void."""
+        cells, solid = self.geometry.cells, self.phase > 0.5
+        cell, corner = np.nonzero(solid[cells])
+        labels = np.zeros(len(solid), dtype=int)
+        if len(cell):
+            parts = components(cells[cell, corner], len(solid) + cell)[: len(solid)]
+            labels[solid] = 1 + np.unique(parts[solid], return_inverse=True)[1]
+        return labels
+
+    def without_specks(self) -> "Design":
+        """Without the tiny loose pieces that fill no cell: grey nodes that are no structure."""
+        labels, volumes = self.pieces(), self.piece_volumes()
+        real = np.concatenate([[True], volumes > _SPECK * volumes.sum()])
+        real[labels[self.geometry.cells].min(axis=1)] = True
+        return replace(self, phase=self.phase * real[labels])
+
     def piece_volumes(self) -> np.ndarray:
-        """Of each connected part of φ > ½, largest first."""
-        geometry, solid = self.geometry, self.phase > 0.5
-        cell, corner = np.nonzero(solid[geometry.cells])
-        if not len(cell):
-            return np.zeros(0)
-        labels = components(geometry.cells[cell, corner], len(solid) + cell)[: len(solid)]
-        volumes = np.bincount(labels[solid], geometry.node_volumes[solid])
-        return np.sort(volumes[volumes > 0])[::-1]
+        """In the order of their numbers."""
+        return np.bincount(self.pieces(), self.geometry.node_volumes)[1:]

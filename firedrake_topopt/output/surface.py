@@ -45,7 +45,9 @@ class Extractor:
     """Cuts one design at any level of its phase."""
 
     def __init__(self, design: Design) -> None:
-        self.design, geometry = design, design.geometry
+        self._material = design.volume
+        self.design = design = design.without_specks()
+        geometry = design.geometry
         # Averaging takes the mesh's steps out of an interface that is only one cell wide.
         cell_means = design.phase.clip(0, 1)[geometry.cells].mean(axis=1, keepdims=True)
         around = geometry.to_nodes(geometry.cells, geometry.corner_volumes * cell_means)
@@ -84,7 +86,7 @@ class Extractor:
 
     def of_equal_volume(self) -> Surface:
         """At the level where the surface holds as much material as the design."""
-        target = self.design.volume
+        target = self._material
         tried: dict[float, Surface] = {}
 
         def excess(level: float) -> float:

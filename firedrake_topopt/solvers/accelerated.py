@@ -13,7 +13,6 @@ from scipy.special import wrightomega
 from ..errors import SolverError
 from ..preparation import Setup
 from .bounds import restore_volume, unresolved_force
-from .equilibrium import EXACT
 from .linear import diagonal_of
 from .strategy import Snapshot, Step, Strategy
 from .warm_up import WarmUp
@@ -22,6 +21,7 @@ _REDUCTION = 0.03  # of the warm-started residual; the energy's error is its squ
 _TIME_STEP = 30.0  # only keeps the bound strictly convex where nothing else does
 _BOLDNESS = 0.9  # stress does move, so the bound is more curved than it need be
 _WARM_UP_MOMENTUM = 0.9
+_LEEWAY = 5e-3  # for the energy to rise in a step of the warm-up
 _MOST_CAUTION = 1e6
 _ROUND_OFF = 1e-11
 
@@ -50,28 +50,32 @@ class Accelerated(Strategy):
     def step(self) -> Step:
         model, numbers = self.model, self.numbers
         start, warming = Snapshot.of(model), numbers["steps"] < self.warm_up.steps
-        start_energy = 0.0 if warming else model.phase_energy()
-        residual = model.smooth_phase_residual() + self._mechanics.by_phase
+        minimiser = self._minimise_bound()
+        ceiling = self._harden() if warming else self._mechanics.value + model.phase_energy()
         while True:
-            minimiser = self._minimise_bound(start.phi, residual)
             momentum = numbers["streak"] / (numbers["streak"] + 3)
             momentum = min(momentum, _WARM_UP_MOMENTUM) if warming else momentum
-            if warming:
-                self.warm_up.apply(numbers["steps"] + 1)
             model.set_phase(self._carried_on(minimiser, momentum))
             try:
                 mechanics = self.equilibrium.solve(_REDUCTION)
                 energy = mechanics.value + model.phase_energy()
-                if (
-                    not warming
-                    and not energy
-                    <= self._mechanics.value + start_energy + _ROUND_OFF * abs(energy)
-                ):
+                if not energy <= ceiling + _ROUND_OFF * abs(ceiling):
                     raise SolverError("the energy rises")
                 break
             except SolverError as error:
-                self._retreat(start, error)
-                residual = model.smooth_phase_residual() + self._mechanics.by_phase
+                # Drop the momentum first, and after that shorten the step.
+                multiplier = model.multiplier
+                start.restore(model)
+                if numbers["streak"]:
+                    numbers["streak"] = 0
+                    model.costs.multiplier.assign(multiplier)
+                    continue
+                if numbers["caution"] >= _MOST_CAUTION:
+                    raise SolverError(f"the step collapsed: {error}") from None
+                numbers["caution"] *= 2
+                self._mechanics = self.equilibrium.solve(_REDUCTION**2)
+                ceiling = self._mechanics.value + model.phase_energy()
+                minimiser = self._minimise_bound()
 
         self._mechanics, self.arrays["minimiser"] = mechanics, minimiser
         numbers["steps"] += 1
@@ -81,18 +85,13 @@ class Accelerated(Strategy):
         force = unresolved_force(model, model.phi, residual, self.reference_friction)
         return Step(self.equivalent_duration(model.phi - start.phi, force), energy, not warming)
 
-    def _retreat(self, start: Snapshot, error: SolverError) -> None:
-        """Drop the momentum first, and after that shorten the step."""
-        numbers = self.numbers
-        start.restore(self.model)
-        self.warm_up.apply(numbers["steps"])
-        if numbers["streak"]:
-            numbers["streak"] = 0
-            return
-        if numbers["caution"] >= _MOST_CAUTION:
-            raise SolverError(f"the step collapsed: {error}")
-        numbers["caution"] *= 4
-        self._mechanics = self.equilibrium.solve(EXACT)
+    def _harden(self) -> float:
+        """Move on in the warm-up, and return a generous guess at the same design's new energy."""
+        before = self._mechanics.value
+        self.warm_up.apply(self.numbers["steps"] + 1)
+        # At the old displacement the value falls short by a term of second order.
+        change = self.model.mechanics().value - before
+        return before + max(change, 2 * change) + _LEEWAY * abs(before) + self.model.phase_energy()
 
     def _carried_on(self, minimiser: np.ndarray, momentum: float) -> np.ndarray:
         ahead = minimiser + momentum * (minimiser - self.arrays["minimiser"])
@@ -102,19 +101,22 @@ class Accelerated(Strategy):
         phi = restore_volume(self.model, phi)
         return phi if abs(self.model.volume_excess(phi)) < 1e-11 * self.model.volume else minimiser
 
-    def _minimise_bound(self, phi: np.ndarray, residual: np.ndarray) -> np.ndarray:
+    def _minimise_bound(self) -> np.ndarray:
         """Each node's change Δ solves  r + a (1 − exp(−pΔ)) + dΔ + penalty + Δλ m = 0."""
         model, costs, caution = self.model, self.model.costs, self.numbers["caution"]
+        phi, residual = model.phi, model.smooth_phase_residual() + self._mechanics.by_phase
         easing, width = float(model.easing), float(costs.interface_width)
         pull = (-self._mechanics.by_phase).clip(1e-30 * model.viscosity * model.masses)
         # The decay rates of 1/f for a steep law and for a straight line.
-        steep, straight = np.clip(self.setup.solid.slope, 10, 100), 2 / (phi.clip(0) + 0.1)
+        steep, straight = np.clip(self.setup.solid.slope, 10, 100), 2 / (phi.clip(0) + 0.03)
         rate = caution * _BOLDNESS * ((1 - easing) * steep + easing * straight)
         well = (2 - 12 * phi * (1 - phi)).clip(0) / width
         stiffness = caution * (
             model.masses * (model.viscosity / _TIME_STEP + float(costs.volume_cost))
             + float(costs.perimeter_cost) * (model.masses * well + width * self._laplacian_diagonal)
         )
+        if model.phase_terms:  # their curvature has no formula here
+            stiffness += caution * abs(diagonal_of(model.smooth_phase_tangent()))
         # The residual at either bound tells which nodes end up beyond it.
         at_zero, at_one = (
             residual
