@@ -99,13 +99,13 @@ def optimize(
     folder = None if output is None else Path(output)
     with signals.deferred(), ExitStack() as stack:
         if folder is not None:
-            on_root(comm, lambda: _claim(folder, resume, overwrite, stack))
+            on_root(comm, lambda: _claim(folder, problem, resume, overwrite, stack))
         setup = prepare(problem, added, comm)
         return _Run(setup, folder, resume, callback, started).complete()
 
 
-def _claim(folder: Path, resume: bool, overwrite: bool, stack: ExitStack) -> None:
-    folders.require_free(folder, resume=resume, overwrite=overwrite)
+def _claim(folder: Path, problem: Problem, resume: bool, overwrite: bool, stack: ExitStack) -> None:
+    folders.require_free(folder, Path(problem.source), resume=resume, overwrite=overwrite)
     folders.require_writable(folder)
     stack.enter_context(folders.lock(folder))
 

@@ -11,7 +11,7 @@ import numpy as np
 from firedrake import DirichletBC, Function, VectorFunctionSpace
 from mpi4py import MPI
 
-from . import guidelines, memory
+from . import estimates, guidelines
 from .errors import ProblemError
 from .extensions import Extensions
 from .mesh.conditions import Conditions, build_conditions
@@ -42,6 +42,14 @@ class Setup:
 
     def summary(self) -> dict[str, Any]:
         """What `check` reports."""
+        spaces, strategy = self.model.spaces, self.parameters["strategy"]
+        seconds = estimates.estimate_seconds(
+            spaces.dimension,
+            spaces.phase.dim(),
+            len(self.model.weights),
+            strategy,
+            self.model.comm.size,
+        )
         return {
             "solid_compliance": self.solid.compliance,
             "energy_rate": self.solid.energy_rate,
@@ -50,7 +58,8 @@ class Setup:
             "cells": self.cells,
             "nodes": self.model.spaces.phase.dim(),
             "cell_size": self.cell_size,
-            "estimated_memory_gib": self.memory_bytes / memory.GIB,
+            "estimated_memory_gib": self.memory_bytes / estimates.GIB,
+            "estimated_seconds": round(seconds),
             "parameters": self.parameters,
             "warnings": self.warnings,
         }
@@ -107,16 +116,16 @@ def prepare(problem: Problem, extensions: Extensions, comm: MPI.Comm | None = No
 class _MemoryCheck:
     def __init__(self, problem: Problem, strategy: str, comm: MPI.Comm) -> None:
         self.problem, self.strategy, self.ranks = problem, strategy, comm.size
-        machines = dict(comm.allgather((MPI.Get_processor_name(), memory.machine_bytes())))
+        machines = dict(comm.allgather((MPI.Get_processor_name(), estimates.machine_bytes())))
         self.available = sum(machines.values())
 
     def estimate(self, dimension: int, nodes: int) -> float:
         preset = guidelines.choose_linear_solver(self.problem, dimension, nodes)
-        return memory.estimate_bytes(dimension, nodes, self.strategy, preset, self.ranks)
+        return estimates.estimate_bytes(dimension, nodes, self.strategy, preset, self.ranks)
 
     def require(self, dimension: int, nodes: int, key: str) -> None:
         if self.problem.solver.check_memory:
-            memory.require_memory(self.estimate(dimension, nodes), self.available, key)
+            estimates.require_memory(self.estimate(dimension, nodes), self.available, key)
 
 
 def _geometry(problem: Problem, fits: _MemoryCheck) -> Geometry:

@@ -13,7 +13,9 @@ from firedrake_topopt.problem import tables as schema
 
 
 def blocks(page, language):
-    return re.findall(rf"```{language}\n(.*?)```", (ROOT / page).read_text(encoding="utf-8"), re.DOTALL)
+    return re.findall(
+        rf"```{language}\n(.*?)```", (ROOT / page).read_text(encoding="utf-8"), re.DOTALL
+    )
 
 
 @pytest.mark.parametrize("page", ["README.md", "docs/extending.md", "docs/studies.md"])
@@ -35,7 +37,9 @@ def test_tutorial(tmp_path):
 
 
 def test_files_in_the_reference_pages_are_valid(tmp_path):
-    (problem,), (solver,) = (blocks(f"docs/{page}.md", "toml") for page in ("problem-file", "clusters"))
+    (problem,), (solver,) = (
+        blocks(f"docs/{page}.md", "toml") for page in ("problem-file", "clusters")
+    )
     assert Problem.from_dict(tomllib.loads(problem)).design.constrains_volume
     assert Problem.from_dict(tables() | tomllib.loads(solver)).solver.petsc_options
     shutil.copy(EXAMPLES / "cantilever.toml", tmp_path)
@@ -45,5 +49,9 @@ def test_files_in_the_reference_pages_are_valid(tmp_path):
 
 def test_every_key_is_documented():
     page = (ROOT / "docs/problem-file.md").read_text(encoding="utf-8")
-    kinds = [kind for kind in vars(schema).values() if isinstance(kind, type) and issubclass(kind, schema.Table)]
+    kinds = [
+        kind
+        for kind in vars(schema).values()
+        if isinstance(kind, type) and issubclass(kind, schema.Table)
+    ]
     assert [key for kind in kinds for key in kind.model_fields if key not in page] == []

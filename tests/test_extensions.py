@@ -120,7 +120,7 @@ def test_pyadjoints_own_optimiser_lowers_the_energy():
         )
     )
     start = nested.objective(nested.phase)
-    best = minimize(nested.objective, bounds=(0.0, 1.0), options={"maxiter": 10})
+    best = minimize(nested.objective, bounds=(0.0, 1.0), tol=1e-5)
     assert nested.objective(best) < 0.95 * start
 
 

@@ -169,3 +169,10 @@ def test_a_later_format_is_refused(tmp_path):
     (tmp_path / "checkpoint/manifest.json").write_text(json.dumps({"format": 99}))
     with pytest.raises(ProblemError, match="format 99"):
         topopt.export(tmp_path, stl=tmp_path / "a.stl")
+
+
+def test_an_empty_design_is_reported_and_not_exported(tmp_path):
+    result = topopt.optimize(cantilever((8, 4), {"design": {"volume_cost": 1e15}}), output=tmp_path)
+    assert any("empty" in warning for warning in result.warnings)
+    with pytest.raises(ProblemError, match="empty"):
+        topopt.export(tmp_path, stl=tmp_path / "a.stl")

@@ -42,7 +42,9 @@ def test_a_resumed_run_takes_the_steps_of_an_unbroken_one(tmp_path, strategy, pr
     resumed = topopt.optimize(problem, output=tmp_path, resume=True)
     assert abs(resumed.phase.dat.data_ro - whole.phase.dat.data_ro).max() < 1e-7
     assert resumed.newton_iterations == whole.newton_iterations
-    assert [row["step"] for row in read_history(tmp_path / "history.csv")] == list(range(1, steps + 1))
+    assert [row["step"] for row in read_history(tmp_path / "history.csv")] == list(
+        range(1, steps + 1)
+    )
 
 
 def test_an_earlier_run_is_kept_unless_asked(tmp_path):
@@ -136,3 +138,12 @@ def test_a_killed_run_resumes_to_the_same_result(tmp_path):
     assert cli(*arguments).returncode == 0
     topopt.optimize(cantilever(settings=settings), output=tmp_path / "whole")
     assert np.abs(phase(tmp_path / "run") - phase(tmp_path / "whole")).max() < 1e-8
+
+
+def test_a_problem_file_in_the_output_folder_is_left_as_written(tmp_path):
+    path = write_problem(tmp_path, (8, 4), {"solver.max_steps": 1}).rename(
+        tmp_path / "problem.toml"
+    )
+    written = path.read_bytes()
+    topopt.optimize(topopt.Problem.from_file(path), output=tmp_path)
+    assert path.read_bytes() == written

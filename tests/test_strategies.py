@@ -1,6 +1,9 @@
 """What every way to the optimum must deliver."""
 
+import gc
+
 import numpy as np
+import psutil
 import pytest
 from firedrake import assemble, dx
 from helpers import EXAMPLES, MINIMIZATION, STRATEGIES, cantilever, distorted, write_mesh
@@ -200,3 +203,30 @@ def test_petsc_options_reach_the_solver():
     }
     with pytest.raises(SolverError, match="DIVERGED_(ITS|MAX_IT)"):
         topopt.check(cantilever(settings={"solver.petsc_options": options}))
+
+
+def test_nand_holds_its_memory_over_a_thousand_steps():
+    counts = {}
+
+    def count(row, _):
+        if row["step"] in (100, 1000):
+            gc.collect()
+            counts[row["step"]] = len(gc.get_objects()), psutil.Process().memory_info().rss
+
+    slow = {
+        **MINIMIZATION,
+        "solver.time_step": 1e-6,
+        "solver.tolerance": 1e-12,
+        "solver.max_steps": 1000,
+    }
+    topopt.optimize(cantilever(settings=slow), strategy="nand", callback=count)
+    objects, memory = np.subtract(counts[1000], counts[100])
+    assert objects < 2000 and memory < 5e6
+
+
+def test_the_warm_up_stays_calm_at_a_low_volume():
+    result = topopt.optimize(
+        cantilever((40, 20), {"design.volume_fraction": 0.08, "solver.max_steps": 55})
+    )
+    energies = np.array([row["energy"] for row in result.history])
+    assert np.all(energies[1:] < 1.1 * energies[:-1])

@@ -34,10 +34,11 @@ def require_writable(folder: Path) -> None:
         raise ProblemError(f"{folder}: cannot write to this folder: {error.strerror}") from None
 
 
-def require_free(folder: Path, *, resume: bool, overwrite: bool) -> None:
+def require_free(folder: Path, source: Path, *, resume: bool, overwrite: bool) -> None:
     if resume and overwrite:
         raise ProblemError("--resume and --overwrite exclude each other")
-    if not (resume or overwrite) and any((folder / n).exists() for n in (*RESULTS, PROBLEM_FILE)):
+    taken = [path for name in (*RESULTS, PROBLEM_FILE) if (path := folder / name).exists()]
+    if not (resume or overwrite) and any(path.resolve() != source.resolve() for path in taken):
         raise ProblemError(
             f"{folder}: holds an earlier run; go on with --resume, replace it with --overwrite, "
             "or choose another folder"

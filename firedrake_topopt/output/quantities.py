@@ -52,9 +52,8 @@ class Quantities:
         interface = perimeter(model.phase, model.costs.interface_width)
 
         peak, mean = self.von_mises()
-        material = model.total(model.masses * phi)
         return {
-            "volume_fraction": material / model.volume,
+            "volume_fraction": model.total(model.masses * phi) / model.volume,
             "compliance": compliance,
             "perimeter": model.thickness * float(assemble(interface * spaces.dx)),
             "displacement": compliance / force if force > 1e-9 * applied else None,

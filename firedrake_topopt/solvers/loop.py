@@ -4,6 +4,8 @@ import time
 from collections.abc import Callable
 from dataclasses import asdict, dataclass
 
+from petsc4py import PETSc
+
 from ..errors import SolverError
 from ..output.history import Row
 from .strategy import Snapshot, Strategy
@@ -63,6 +65,8 @@ class PseudoTimeLoop:
             except SolverError as error:
                 return str(error)
             longest_step = max(longest_step, self.elapsed() - now)
+            # In parallel, petsc4py frees nothing until all ranks ask together.
+            PETSc.garbage_cleanup(self.model.domain.mesh.topology_dm.comm)
             request = record(row)
         return f"the error fell below the tolerance of {parameters['tolerance']:g}"
 

@@ -39,7 +39,8 @@ class NestedProblem:
         self.bounds = objectives.bounds(model)
         self.scale = Constant(1.0)  # of an objective that is not an energy
         with recording() as tape:
-            control = Control(self.phase)
+            # SciPy's line searches need the plain vector of derivatives.
+            control = Control(self.phase, riesz_map="l2")
             self.block = EquilibriumBlock(setup.equilibrium, self.phase)
             with stop_annotating():
                 goal, own = self._goal(), model.phase_form(self.phase)

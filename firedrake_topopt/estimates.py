@@ -1,4 +1,4 @@
-"""How much memory a run needs, and how much there is."""
+"""What a run will cost, and whether it fits in memory."""
 
 from pathlib import Path
 
@@ -8,13 +8,21 @@ from .errors import ProblemError
 
 GIB = 2**30
 _BYTES_PER_RANK = 0.3 * GIB
-# Per node, by dimension and linear solver; docs/benchmarks.md has the measurements.
+# By dimension and linear solver, rounded up from the benchmarks.
 _BYTES_PER_NODE = {
     (2, "iterative"): 3500,
     (2, "direct"): 5000,
     (3, "iterative"): 13_000,
     (3, "direct"): 13_000,
 }
+# A step's share of one core for each node, and the steps' cost in accelerated steps.
+_SECONDS_PER_NODE = {2: 6e-6, 3: 3.5e-5}
+_WORK = {"accelerated": 85, "sand": 500, "nand": 1000}
+
+
+def estimate_seconds(dimension: int, nodes: int, cases: int, strategy: str, ranks: int) -> float:
+    """At the default tolerance; good to a factor of about three."""
+    return 5 + _WORK[strategy] * _SECONDS_PER_NODE[dimension] * nodes * (1 + cases) / 2 / ranks
 
 
 def estimate_bytes(dimension: int, nodes: int, strategy: str, preset: str, ranks: int) -> float:
