@@ -36,7 +36,7 @@ class Accelerated(Strategy):
         self.numbers = {"steps": 0, "streak": 0, "caution": 1.0}
         self.warm_up.apply(0)
         super().start()
-        self.arrays = {"minimiser": self.model.phi}
+        self.arrays = {"minimiser": self.model.phi, "advance": np.zeros_like(self.model.masses)}
         self.resume()
 
     def resume(self) -> None:
@@ -77,7 +77,8 @@ class Accelerated(Strategy):
                 ceiling = self._mechanics.value + model.phase_energy()
                 minimiser = self._minimise_bound()
 
-        self._mechanics, self.arrays["minimiser"] = mechanics, minimiser
+        self._mechanics = mechanics
+        self.arrays = {"minimiser": minimiser, "advance": minimiser - self.arrays["minimiser"]}
         numbers["steps"] += 1
         numbers["streak"] += 1
         numbers["caution"] = max(1.0, 0.9 * numbers["caution"])
@@ -94,7 +95,9 @@ class Accelerated(Strategy):
         return before + max(change, 2 * change) + _LEEWAY * abs(before) + self.model.phase_energy()
 
     def _carried_on(self, minimiser: np.ndarray, momentum: float) -> np.ndarray:
-        ahead = minimiser + momentum * (minimiser - self.arrays["minimiser"])
+        advance = minimiser - self.arrays["minimiser"]
+        # Momentum would feed a node that swings to and fro.
+        ahead = minimiser + momentum * advance * (advance * self.arrays["advance"] >= 0)
         phi = np.where((minimiser > 0) & (minimiser < 1), ahead.clip(0, 1), minimiser)
         if not self.model.holds_volume:
             return phi
