@@ -30,7 +30,9 @@ class Accelerated(Strategy):
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup)
         self.warm_up = WarmUp(setup)
-        self._laplacian_diagonal = diagonal_of(self.model.laplacian)
+        # Row sums bound the Laplacian on any mesh, and momentum is stable down to ¾ of a bound.
+        starts, _, entries = self.model.laplacian.getValuesCSR()
+        self._laplacian_bound = 0.75 * np.add.reduceat(abs(entries), starts[:-1])
 
     def start(self) -> None:
         self.numbers = {"steps": 0, "streak": 0, "caution": 1.0}
@@ -116,7 +118,7 @@ class Accelerated(Strategy):
         well = (2 - 12 * phi * (1 - phi)).clip(0) / width
         stiffness = caution * (
             model.masses * (model.viscosity / _TIME_STEP + float(costs.volume_cost))
-            + float(costs.perimeter_cost) * (model.masses * well + width * self._laplacian_diagonal)
+            + float(costs.perimeter_cost) * (model.masses * well + width * self._laplacian_bound)
         )
         if model.phase_terms:  # their curvature has no formula here
             stiffness += caution * abs(diagonal_of(model.smooth_phase_tangent()))

@@ -22,6 +22,7 @@ _MOVE_LIMIT = 0.2
 _VOLUME_PENALTIES = (10.0, 50.0)  # in and after the warm-up, times the price of material
 _PENALTIES = (2.0, 1e3)  # first and largest, in units of ē V
 _FEASIBLE = 2e-3  # relative to a limit
+_NEARLY = 8e-3  # the same below a limit, and above one on a peak, which is not smooth
 _MOST_STALLS = 10
 
 
@@ -173,17 +174,12 @@ class Tao(Strategy):
         for k, value in enumerate(values):
             bound, violation = self.limits[k][0], self._violation(k, value)[0]
             multiplier = max(0.0, numbers[f"multiplier {k}"] + numbers[f"penalty {k}"] * violation)
-            miss = (
-                violation
-                if bound.peak is None
-                else np.log(self._reached(bound, value) / bound.upper)
-            )
-            met = miss <= _FEASIBLE * (4 if bound.peak else 1) and (
-                miss >= -4 * _FEASIBLE or not multiplier
-            )
-            stuck = violation * numbers[f"violation {k}"] > 0 and abs(violation) > 0.7 * abs(
-                numbers[f"violation {k}"]
-            )
+            miss, above = violation, _FEASIBLE
+            if bound.peak is not None:
+                miss, above = np.log(self._reached(bound, value) / bound.upper), _NEARLY
+            met = miss <= above and (miss >= -_NEARLY or not multiplier)
+            last = numbers[f"violation {k}"]
+            stuck = violation * last > 0 and abs(violation) > 0.7 * abs(last)
             if not (met or warming) and stuck:
                 numbers[f"penalty {k}"] = min(1.5 * numbers[f"penalty {k}"], _PENALTIES[1])
             if multiplier > 10 * _PENALTIES[1]:
