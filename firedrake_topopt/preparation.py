@@ -105,6 +105,11 @@ def prepare(problem: Problem, extensions: Extensions, comm: MPI.Comm | None = No
             f"design.interface_width = {parameters['interface_width']:.3g} is too thin for cells "
             f"of size {cell_size:.3g}: the interface will stick to the mesh. Widen it, or refine."
         )
+    if pinched := from_root(comm, lambda: geometry.pinched_edges()):
+        warnings.append(
+            f"Parts of the mesh meet along {pinched} edges without sharing the faces between them, "
+            "and carry no load across those faces. If that is not meant, glue them and remesh."
+        )
     for warning in warnings:
         log.warning(warning)
     needed = fits.estimate(dimension, nodes)

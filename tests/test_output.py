@@ -16,9 +16,10 @@ from vtkmodules.vtkIOXML import vtkXMLPUnstructuredGridReader
 import firedrake_topopt as topopt
 from firedrake_topopt import Problem, ProblemError
 from firedrake_topopt.mesh.conditions import build_conditions
-from firedrake_topopt.mesh.geometry import box
+from firedrake_topopt.mesh.geometry import Geometry, box
 from firedrake_topopt.output.advice import design_warnings
 from firedrake_topopt.output.design import Design
+from firedrake_topopt.output.repair import repaired
 from firedrake_topopt.output.surface import Extractor
 
 HOSTILE = '<script>alert("$x^")</script>'
@@ -176,3 +177,16 @@ def test_an_empty_design_is_reported_and_not_exported(tmp_path):
     assert any("empty" in warning for warning in result.warnings)
     with pytest.raises(ProblemError, match="empty"):
         topopt.export(tmp_path, stl=tmp_path / "a.stl")
+
+
+def test_a_crack_in_the_mesh_is_closed():
+    grid = box([2, 1, 1], [2, 2, 2])
+    (middle,) = np.flatnonzero((grid.points == [1, 0.5, 0.5]).all(axis=1))
+    cells = grid.cells.copy()
+    cells[4:][cells[4:] == middle] = len(grid.points)
+    cracked = Geometry(grid.points[[*range(len(grid.points)), middle]], cells)
+    assert (cracked.pinched_edges(), Geometry(grid.points, grid.cells).pinched_edges()) == (8, 0)
+    surface = repaired(Extractor(Design(cracked, np.ones(len(cracked.points)))).at(), 0.05)
+    mesh = trimesh.Trimesh(surface.points, surface.triangles)
+    assert mesh.is_watertight and mesh.body_count == 1
+    assert (mesh.volume, mesh.area) == pytest.approx((2, 10), rel=0.01)

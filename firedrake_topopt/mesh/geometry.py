@@ -94,6 +94,14 @@ class Geometry:
         labels = label_entities(facets)
         return facets[np.bincount(labels)[labels] == 1]
 
+    def pinched_edges(self) -> int:
+        """How many edges have over two boundary facets: the rims of cracks inside a 3D mesh."""
+        if self.grid or self.dimension == 2:
+            return 0
+        facets = self.boundary_of(self.cells)
+        edges = np.column_stack([facets.ravel(), np.roll(facets, 1, axis=1).ravel()])
+        return int(np.sum(np.bincount(label_entities(edges)) > 2))
+
     def pieces(self) -> np.ndarray:
         """A label for each cell, shared by cells that hang together through facets."""
         if self.grid:

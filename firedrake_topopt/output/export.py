@@ -8,11 +8,13 @@ import numpy as np
 from ..errors import OutputError, ProblemError
 from .checkpoint import Checkpoint
 from .design import Design
+from .repair import repaired
 from .storage import read_json, replacing, write_text
 from .surface import Extractor, Surface
 
 log = logging.getLogger(__name__)
 _VOLUME_TOLERANCE = 0.02
+_THINNEST = 0.1  # of a cell, for a cavity or a loose flake to be kept
 
 
 def export(
@@ -43,7 +45,9 @@ def export(
     try:
         if stl:
             flat = design.geometry.dimension == 2
-            _write_stl(Path(stl), _extruded(surface, manifest["thickness"]) if flat else surface)
+            closed = _extruded(surface, manifest["thickness"]) if flat else surface
+            thinnest = 0.0 if flat else _THINNEST * design.geometry.typical_cell_size
+            _write_stl(Path(stl), repaired(closed, thinnest))
         if svg:
             write_text(Path(svg), _svg(_loops(surface)))
         if dxf:
