@@ -8,7 +8,17 @@ import time
 
 import numpy as np
 import pytest
-from helpers import MINIMIZATION, STRATEGIES, cantilever, cli, finish, start, summary, write_problem
+from helpers import (
+    MINIMIZATION,
+    STRATEGIES,
+    cantilever,
+    cli,
+    finish,
+    python,
+    start,
+    summary,
+    write_problem,
+)
 
 import firedrake_topopt as topopt
 from firedrake_topopt import OutputError, ProblemError
@@ -147,3 +157,26 @@ def test_a_problem_file_in_the_output_folder_is_left_as_written(tmp_path):
     written = path.read_bytes()
     topopt.optimize(topopt.Problem.from_file(path), output=tmp_path)
     assert path.read_bytes() == written
+
+
+DYING = """
+import os, sys, firedrake_topopt as topopt
+calls = []
+def die_in_the_write(descriptor):
+    calls.append(descriptor)
+    if len(calls) == int(sys.argv[3]):
+        os.ftruncate(descriptor, 50)
+        os.kill(os.getpid(), 9)
+os.fsync = die_in_the_write
+topopt.optimize(topopt.Problem.from_file(sys.argv[1]), output=sys.argv[2])
+"""
+
+
+@pytest.mark.parametrize("write", [10, 11])  # of a part, and of the manifest
+def test_a_kill_in_the_middle_of_a_write_loses_one_step(tmp_path, write):
+    path = write_problem(tmp_path, (8, 4), {**EVERY_STEP, "solver.max_steps": 6})
+    assert python("-c", DYING, path, tmp_path / "run", write).returncode == -signal.SIGKILL
+    assert Checkpoint(tmp_path / "run").manifest()["position"]["steps"] == 2
+    problem = topopt.Problem.from_file(path)
+    resumed = topopt.optimize(problem, output=tmp_path / "run", resume=True)
+    assert resumed.compliance == pytest.approx(topopt.optimize(problem).compliance, rel=1e-10)
