@@ -1,6 +1,7 @@
 """Mesh files, selections, loads on nodes, and problems that make no sense on their mesh."""
 
 import re
+from functools import partial
 
 import gmsh
 import meshio
@@ -19,15 +20,16 @@ from firedrake_topopt.mesh.reader import read_geometry
 from firedrake_topopt.mesh.selection import Selected
 from firedrake_topopt.problem.where import Selection
 
+# Firedrake's kernels make the processor flush subnormal numbers to zero.
+floats = partial(st.floats, allow_subnormal=False)
+
 
 def select(geometry, where):
     return Selected(geometry, Selection.model_validate(where), "load[0]")
 
 
 def span(length):
-    return st.tuples(st.floats(0, 0.45), st.floats(0.5, 1)).map(
-        lambda ends: [length * e for e in ends]
-    )
+    return st.tuples(floats(0, 0.45), floats(0.5, 1)).map(lambda ends: [length * e for e in ends])
 
 
 @given(span(2), span(1), st.booleans(), st.integers(0, 5))
@@ -46,7 +48,7 @@ def test_a_strip_has_its_exact_centre(xs):
     assert shares @ geometry.points == pytest.approx([np.mean(xs), 0], abs=1e-5)
 
 
-@given(st.floats(0, 0.99), st.floats(0, 0.01))
+@given(floats(0, 0.99), floats(0, 0.01))
 def test_a_thin_region_never_vanishes(low, width):
     geometry = box([2, 1], [6, 3])
     heights = geometry.points[
@@ -245,7 +247,7 @@ def test_public_meshes_give_a_design(name, supports, load):
     assert result.solid_compliance < result.compliance
 
 
-@given(st.floats(1e-4, 1e4), st.booleans(), st.integers(0, 100))
+@given(floats(1e-4, 1e4), st.booleans(), st.integers(0, 100))
 @effort(max_examples=6)
 def test_design_ignores_scale_mirroring_and_numbering(tmp_path_factory, scale, mirrored, seed):
     def compliance(geometry, factor, sign):
