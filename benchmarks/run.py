@@ -96,6 +96,14 @@ def example(folder: Path, name: str) -> Figures:
     yield "ours", _brief(optimise(tables, folder / name, ranks))
 
 
+def bracket(folder: Path, _: str) -> Figures:
+    """Only where the public mesh has been put beside its problem file."""
+    tables, mesh = tomllib.loads((HERE / "ge-bracket.toml").read_text()), HERE / "ge_bracket.vtu"
+    if mesh.exists():
+        tables["mesh"]["file"] = str(mesh)
+        yield "ours", _brief(optimise(tables, folder / "ge-bracket", RANKS))
+
+
 def assembly(folder: Path, _: str) -> Figures:
     yield "microseconds per cell", _json_from(sys.executable, "-m", "benchmarks.assembly")
 
@@ -115,6 +123,7 @@ MEASURES = [
     *((growth, mesh) for mesh in ("40x20x20", "80x40x40", "126x63x63")),
     (assembly, "40x20x20"),
     (compilation, "20x10x10"),
+    (bracket, "ge"),
     *((example, name) for name in ("cantilever", "cantilever-3d", "bridge", "cantilever-3d+sand")),
 ]
 
