@@ -12,8 +12,8 @@ _BYTES_PER_RANK = 0.3 * GIB
 _BYTES_PER_NODE = {
     (2, "iterative"): 3500,
     (2, "direct"): 5000,
-    (3, "iterative"): 13_000,
-    (3, "direct"): 13_000,
+    (3, "iterative"): 15_000,
+    (3, "direct"): 15_000,
 }
 # A step's share of one core for each node, and the steps' cost in accelerated steps.
 _SECONDS_PER_NODE = {2: 6e-6, 3: 3.5e-5}
