@@ -60,7 +60,7 @@ def _unpinched(points: np.ndarray, triangles: np.ndarray) -> tuple[np.ndarray, n
         return components(np.r_[forward, onward[forward]], np.r_[onward[backward], backward])
 
     # Of four triangles, the two that lie closest are the crack's walls, and close it off.
-    pinched = np.flatnonzero(np.diff(edges[forward]) == 0)
+    pinched = np.flatnonzero(np.diff(edges[forward]) == 0).tolist()
     for first in pinched:
         closeness = wings(forward[first : first + 2]) @ wings(backward[first : first + 2]).T
         if closeness.argmax() in (1, 2):
