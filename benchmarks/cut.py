@@ -10,14 +10,13 @@ from scipy.ndimage import map_coordinates
 
 from benchmarks.cantilever import VOLUME_FRACTION, cantilever
 from firedrake_topopt.extensions import Extensions
+from firedrake_topopt.linear.equilibrium import Equilibrium
 from firedrake_topopt.mesh.conditions import build_conditions
-from firedrake_topopt.mesh.distributed import distribute
+from firedrake_topopt.mesh.distributed import distribute, scatter_conditions
 from firedrake_topopt.mesh.geometry import box
 from firedrake_topopt.model import Model
 from firedrake_topopt.parallel import on_root
-from firedrake_topopt.preparation import scatter_conditions
 from firedrake_topopt.problem import Problem
-from firedrake_topopt.solvers.equilibrium import Equilibrium
 
 REFINEMENT = {2: 4, 3: 2}
 VOID_STIFFNESS = 1e-6

@@ -28,8 +28,6 @@ for name, problem in {
 }.items():
     topopt.optimize(problem, output=folder / name, overwrite=True)
     trial = robust.with_settings({"load": samples, "design.initial": str(folder / name)})
-    means[name] = (
-        topopt.reduced_functional(trial).model.compliance() * robust.mesh.thickness / len(forces)
-    )
+    means[name] = topopt.reduced_functional(trial).model.compliance() / len(forces)
 if MPI.COMM_WORLD.rank == 0:
     print(json.dumps(means))

@@ -10,11 +10,10 @@ from .version import VERSION as __version__
 if TYPE_CHECKING:
     from .extensions import Constraint, Extensions
     from .formulations import Fields
-    from .optimization import check, optimize
+    from .optimization import check, optimize, reduced_functional
     from .output.export import export
     from .problem import Problem
     from .result import Result
-    from .solvers.reduced import reduced_functional
     from .studies import Study, front, run_study
 
 # Loaded on first use, so that reading a problem or asking for help does not wait for Firedrake.
@@ -29,7 +28,7 @@ _HOMES = {
     "export": "output.export",
     "front": "studies",
     "optimize": "optimization",
-    "reduced_functional": "solvers.reduced",
+    "reduced_functional": "optimization",
     "run_study": "studies",
 }
 __all__ = [

@@ -6,14 +6,13 @@ import os
 import sys
 import time
 import traceback
-from importlib.resources import files
 from pathlib import Path
 from typing import Any
 
 import firedrake_topopt as api
 
 from . import signals
-from .errors import OutputError, ProblemError, TopoptError
+from .errors import TopoptError
 from .progress import world_rank
 
 PROGRAM = "firedrake-topopt"
@@ -160,28 +159,12 @@ def _export(arguments: argparse.Namespace) -> int:
 
 def _example(arguments: argparse.Namespace) -> int:
     """List the example problems, or write one to NAME.toml."""
-    from .problem.base import unknown
+    from . import examples
 
-    shipped = sorted(files(__package__).joinpath("examples").iterdir(), key=lambda file: file.name)
-    texts = {
-        f.name[:-5]: f.read_text(encoding="utf-8") for f in shipped if f.name.endswith(".toml")
-    }
     if arguments.name is None:
-        _say("\n".join(f"{name:18} {text.splitlines()[0][2:]}" for name, text in texts.items()))
-        return 0
-    name = arguments.name.removesuffix(".toml")
-    if name not in texts:
-        raise ProblemError(unknown("example", name, texts))
-    path = arguments.output / f"{name}.toml"
-    if world_rank() == 0:
-        if path.exists() and path.read_bytes() != texts[name].encode():
-            raise ProblemError(f"{path}: exists and differs from the example; move it away first")
-        try:
-            path.parent.mkdir(parents=True, exist_ok=True)
-            path.write_bytes(texts[name].encode())
-        except OSError as error:
-            raise OutputError(f"cannot write {path}: {error.strerror}") from None
-    _say(str(path))
+        _say("\n".join(f"{name:18} {title}" for name, title in examples.titles().items()))
+    elif world_rank() == 0:
+        _say(str(examples.write(arguments.name, arguments.output)))
     return 0
 
 

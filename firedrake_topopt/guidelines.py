@@ -9,11 +9,11 @@ import numpy as np
 
 from .errors import ProblemError, SolverError
 from .extensions import Extensions
+from .linear.equilibrium import Equilibrium
 from .model import Model
 from .parallel import largest
 from .problem import Problem
 from .problem.tables import VOLUME_CONSTRAINT, VOLUME_MINIMIZATION
-from .solvers.equilibrium import Equilibrium
 
 WIDTH_PER_CELL = 0.6  # the paper's 2D cantilever has this ratio of γ to h
 PENALTY_PER_VISCOSITY = 1e5
@@ -43,7 +43,7 @@ def solve_solid(model: Model, equilibrium: Equilibrium, cell_size: float) -> Sol
     # In cells far smaller than the interface, the gradient term holds the phase down.
     masses = model.masses.clip((cell_size / 4) ** model.spaces.dimension)
     solid = Solid(
-        compliance=model.thickness * model.compliance(),
+        compliance=model.compliance(),
         energy_rate=model.total(rates) / model.volume,
         peak_energy_rate=largest(model.comm, rates / masses),
         slope=model.total(rates) / stored if stored > 0 else 1.0,
@@ -62,9 +62,8 @@ def solve_solid(model: Model, equilibrium: Equilibrium, cell_size: float) -> Sol
 
 def resultant(model: Model) -> list[float]:
     """The sum of all loads at the present phase, without weights or scatter."""
-    named = {load.case for load in model.problem.load}
     cases = zip(model.conditions.cases, model.forces(), strict=True)
-    forces = sum((force for case, force in cases if case.name in named), 0.0 * model.free)
+    forces = sum((force for case, force in cases if not case.is_scatter), 0.0 * model.free)
     return [model.thickness * model.total(component) for component in np.transpose(forces)]
 
 

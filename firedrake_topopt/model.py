@@ -202,6 +202,9 @@ class Model:
     def holds_volume(self) -> bool:
         return self.problem.design.constrains_volume or self.problem.design.match_volume
 
+    def volume_fraction(self) -> float:
+        return self.total(self.masses * self.phi) / self.volume
+
     def volume_excess(self, phi: np.ndarray) -> float:
         """∫(φ − v̄), the constraint's residual."""
         return self.total(self.masses * phi) - float(self.costs.volume_fraction) * self.volume
@@ -210,9 +213,13 @@ class Model:
         phi = self.phase.dat.data_ro[:, None]
         return [(c.force + phi * c.body_force) / self.thickness for c in self.conditions.cases]
 
+    def case_compliances(self) -> list[float]:
+        """Of the whole thickness, as results report them."""
+        works = zip(self.forces(), self.u, strict=True)
+        return [self.thickness * self.total(force * u) for force, u in works]
+
     def compliance(self) -> float:
-        works = zip(self.weights, self.forces(), self.u, strict=True)
-        return self.total(sum(weight * np.vdot(force, u) for weight, force, u in works))
+        return float(np.dot(self.weights, self.case_compliances()))
 
     def mean_length(self, vectors: np.ndarray) -> float:
         """The volume average of ‖v‖, summed over the load cases."""

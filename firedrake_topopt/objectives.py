@@ -46,8 +46,7 @@ def relaxed_stress_squared(model: Model, fields: Fields) -> Expr:
 def bounds(model: Model) -> list[Bound]:
     """The problem's limits, then the user's constraints."""
     every = list(range(len(model.weights)))
-    named = {load.case for load in model.problem.load}
-    real = [case for case in every if model.conditions.cases[case].name in named]
+    real = [case for case in every if not model.conditions.cases[case].is_scatter]
     found = []
 
     def add(name: str, integral: CaseIntegral, upper: float, **more: Any) -> None:

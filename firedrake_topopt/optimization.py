@@ -1,37 +1,26 @@
-"""The way in from Python: `check` and `optimize`."""
+"""The way in from Python: `check`, `optimize` and `reduced_functional`."""
 
-import logging
 import time
-from collections.abc import Callable
 from contextlib import ExitStack
-from dataclasses import asdict
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from firedrake import Function
 from mpi4py import MPI
 
 from . import signals
-from .errors import ProblemError, SolverError
+from .errors import ProblemError
 from .extensions import Extensions
+from .initial import initial_phase
 from .output import folder as folders
-from .output.advice import design_warnings
-from .output.design import Design
-from .output.history import Row, rewind
 from .output.quantities import Quantities
-from .output.recorder import Recorder
-from .output.storage import write_text
-from .parallel import from_root, on_root, together
-from .preparation import Setup, naming_the_file, prepare
+from .parallel import on_root
+from .preparation import naming_the_file, prepare
 from .problem import Problem
-from .restart import Restart, initial_phase
 from .result import Result
-from .solvers.factory import make_strategy
-from .solvers.loop import Position, PseudoTimeLoop
-from .version import FORMAT, VERSION
+from .run import Callback, Run
 
-log = logging.getLogger(__name__)
-Callback = Callable[[Row, Function], bool | None]
+if TYPE_CHECKING:
+    from .solvers.reduced import NestedProblem
 
 
 def check(
@@ -101,7 +90,7 @@ def optimize(
         if folder is not None:
             on_root(comm, lambda: _claim(folder, problem, resume, overwrite, stack))
         setup = prepare(problem, added, comm)
-        return _Run(setup, folder, resume, callback, started).complete()
+        return Run(setup, folder, resume, callback, started).complete()
 
 
 def _claim(folder: Path, problem: Problem, resume: bool, overwrite: bool, stack: ExitStack) -> None:
@@ -110,111 +99,19 @@ def _claim(folder: Path, problem: Problem, resume: bool, overwrite: bool, stack:
     stack.enter_context(folders.lock(folder))
 
 
-class _Run:
-    def __init__(
-        self,
-        setup: Setup,
-        folder: Path | None,
-        resume: bool,
-        callback: Callback | None,
-        started: float,
-    ) -> None:
-        self.setup, self.model, self.callback = setup, setup.model, callback
-        self.comm, self.quantities = setup.model.comm, Quantities(setup.model)
-        self.restart = folder and Restart(folder, setup)
-        self.recorder = folder and Recorder(folder, setup, self.quantities)
-        self.history: list[Row] = []
-        self._saved_at = self._logged_at = -1.0
+def reduced_functional(
+    problem: Problem, *, comm: MPI.Comm | None = None, **extensions: Any
+) -> "NestedProblem":
+    """The nested problem at its initial phase, for pyadjoint's optimisers and Taylor test.
 
-        if self.restart and resume and from_root(self.comm, self.restart.checkpoint.exists):
-            manifest = self.restart.adopt_parameters()
-            strategy = make_strategy(setup)
-            self.loop = PseudoTimeLoop(strategy, self.restart.restore(strategy, manifest), started)
-            log.info("Resuming after step %d.", self.loop.position.steps)
-            stale: tuple[str, ...] = ("summary.json", "report.html")
-        else:
-            if folder and resume and from_root(self.comm, (folder / "summary.json").exists):
-                raise ProblemError(f"{folder}: holds results but no checkpoint to resume from")
-            with naming_the_file(self.model.problem):
-                strategy = make_strategy(setup)
-                self.model.set_phase(initial_phase(setup))
-            strategy.start()
-            self.loop, stale = PseudoTimeLoop(strategy, Position(), started), folders.RESULTS
-        if folder:
-            self.history = from_root(self.comm, lambda: self._open(folder, stale))
-            self._save()
+    Args:
+        problem: Its strategy plays no part.
+        comm: The ranks to use; all by default.
+        **extensions: See `Extensions`.
+    """
+    from .solvers.reduced import NestedProblem  # firedrake.adjoint is slow to load
 
-    def _open(self, folder: Path, stale: tuple[str, ...]) -> list[Row]:
-        folders.remove(folder, stale)
-        problem, path = self.model.problem, folder / folders.PROBLEM_FILE
-        if path.resolve() != Path(problem.source).resolve():
-            write_text(path, problem.with_parameters(self.setup.parameters).to_toml())
-        if self.restart:
-            self.restart.checkpoint.save_geometry(self.setup.geometry)
-        return rewind(folder / "history.csv", self.loop.position.steps)
-
-    def _save(self) -> None:
-        if self.restart:
-            self.restart.save(self.loop.strategy, self.loop.position)
-            self._saved_at = self.loop.elapsed()
-
-    def _record(self, row: Row) -> str | None:
-        self.history.append(row)
-        now = self.loop.elapsed()
-        if self.recorder:
-            self.recorder.record(row)
-        if now - self._saved_at >= self.model.problem.output.checkpoint_seconds:
-            self._save()
-        if now - self._logged_at >= 0.5 or self.loop.converged:
-            self._logged_at = now
-            log.info(
-                "step %(step)4d  error %(error).1e  energy %(energy).5e  "
-                "compliance %(compliance).4e  volume %(volume_fraction).4f  %(seconds).0f s",
-                row,
-            )
-        callback, phase = self.callback, self.model.phase
-        asked = callback and together(self.comm, lambda: callback(dict(row), phase))
-        request = signals.received() or ("the callback" if asked else None)
-        return next((f"stopped by {r}" for r in self.comm.allgather(request) if r), None)
-
-    def complete(self) -> Result:
-        model, loop, position = self.model, self.loop, self.loop.position
-        reason = loop.run(self._record)
-        self._save()
-        converged = loop.converged
-        try:
-            energy, further = loop.strategy.conclude()
-        except SolverError as error:
-            raise SolverError(f"{reason}, and then for the last design {error}") from None
-
-        phase = model.domain.gather(model.phi)
-        design = Design(self.setup.geometry, phase)
-        warnings = from_root(self.comm, lambda: design_warnings(design, self.setup.conditions))
-        quantities = self.quantities.summary()
-        if max(-quantities["phase_min"], quantities["phase_max"] - 1) > 0.01:
-            warnings.append("The phase strays over 0.01 from [0, 1]: raise design.bound_penalty.")
-        for warning in warnings:
-            log.warning(warning)
-        summary = {
-            "converged": converged,
-            "stop_reason": reason,
-            "error": position.error,
-            "energy": model.thickness * energy,
-            **quantities,
-            **further,
-            "steps": position.steps,
-            **asdict(loop.strategy.counts),
-            **self.setup.summary(),
-            "warnings": self.setup.warnings + warnings,
-            "seconds": loop.seconds(),
-            "ranks": self.comm.size,
-            "version": VERSION,
-            "format": FORMAT,
-        }
-        if model.problem.design.match_volume:
-            cost = float(model.costs.volume_cost)
-            summary["parameters"] = {**self.setup.parameters, "volume_cost": cost}
-        if self.recorder:
-            self.recorder.finish(summary, self.history, design)
-        log.info("%s: %s.", "Converged" if converged else "Not converged", reason)
-        return Result(summary, self.history, self.quantities)
+    nested = problem.with_settings({"solver.strategy": "nand", "solver.optimizer": "tao"})
+    setup = prepare(nested, Extensions(**extensions), comm)
+    setup.model.set_phase(initial_phase(setup))
+    return NestedProblem(setup)

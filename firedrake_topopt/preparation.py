@@ -7,21 +7,20 @@ from dataclasses import dataclass
 from math import prod
 from typing import Any
 
-import numpy as np
-from firedrake import DirichletBC, Function, VectorFunctionSpace
 from mpi4py import MPI
 
 from . import estimates, guidelines
 from .errors import ProblemError
 from .extensions import Extensions
+from .linear.equilibrium import Equilibrium
+from .mesh.adopted import adopt, fixed_by
 from .mesh.conditions import Conditions, build_conditions
-from .mesh.distributed import Domain, adopt, distribute
+from .mesh.distributed import distribute, scatter_conditions
 from .mesh.geometry import Geometry, box
 from .model import Model
-from .parallel import from_root, largest, on_root
+from .parallel import from_root, on_root
 from .problem import Problem
 from .problem.units import to_si
-from .solvers.equilibrium import Equilibrium
 
 log = logging.getLogger(__name__)
 _THINNEST_INTERFACE = 0.25  # of a cell
@@ -81,7 +80,7 @@ def prepare(problem: Problem, extensions: Extensions, comm: MPI.Comm | None = No
         domain, also_fixed = None, None
         if extensions.mesh is not None:
             domain, geometry = adopt(extensions.mesh)
-            also_fixed = _fixed_by(extensions, domain)
+            also_fixed = fixed_by(extensions.bcs, domain)
         elif extensions.bcs:
             raise ProblemError("bcs: pass the mesh that they belong to as well")
         else:
@@ -145,27 +144,3 @@ def _geometry(problem: Problem, fits: _MemoryCheck) -> Geometry:
     geometry = read_geometry(mesh.file, to_si(f"1 {mesh.unit}", "length") if mesh.unit else 1.0)
     fits.require(geometry.dimension, len(geometry.points), "mesh.file")
     return geometry
-
-
-def _fixed_by(extensions: Extensions, domain: Domain) -> np.ndarray:
-    """The directions and nodes that the user's own conditions hold, on rank 0."""
-    space = VectorFunctionSpace(domain.mesh, "CG", 1)
-    bcs = extensions.bcs(space) if callable(extensions.bcs) else extensions.bcs
-    probe = Function(space).assign(1)
-    for bc in [bcs] if isinstance(bcs, DirichletBC) else bcs:
-        if bc.function_space() not in (space, *(space.sub(i) for i in range(space.value_size))):
-            raise ProblemError('bcs: expected them on VectorFunctionSpace(mesh, "CG", 1) or a sub')
-        values = Function(space)
-        bc.apply(values)
-        if largest(domain.mesh.comm, abs(values.dat.data_ro)) > 0:
-            raise ProblemError("bcs: only zero displacements can be prescribed")
-        bc.zero(probe)
-    return domain.gather(probe.dat.data_ro == 0)
-
-
-def scatter_conditions(whole: Conditions, domain: Domain) -> Conditions:
-    comm = domain.mesh.comm
-    outline = from_root(comm, lambda: whole.map(lambda array: array[:0]))
-    if comm.rank == 0:
-        return whole.map(domain.scatter)
-    return outline.map(lambda _: domain.scatter(None))

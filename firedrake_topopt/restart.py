@@ -1,4 +1,4 @@
-"""Where a run begins: a number, an earlier design on any mesh, or its own checkpoint."""
+"""A run's whole state, into its checkpoint and out of it."""
 
 from dataclasses import asdict
 from hashlib import sha256
@@ -10,9 +10,8 @@ import numpy as np
 
 from .errors import ProblemError
 from .guidelines import apply_parameters
-from .mesh.geometry import Geometry
 from .output.checkpoint import Checkpoint
-from .parallel import from_root, on_root, together
+from .parallel import from_root, together
 from .preparation import Setup
 from .solvers.loop import Position
 from .solvers.strategy import Strategy
@@ -27,39 +26,6 @@ _FREE_TO_CHANGE = {
     "petsc_options",
     "check_memory",
 }
-
-
-def initial_phase(setup: Setup) -> np.ndarray:
-    model, initial = setup.model, setup.parameters["initial"]
-    if not isinstance(initial, str):
-        return np.full_like(model.masses, initial)
-
-    def transfer() -> np.ndarray:
-        try:
-            return _resampled(*Checkpoint(Path(initial)).design(), setup.geometry)
-        except ProblemError as error:
-            raise ProblemError(f"design.initial: {error}") from None
-
-    return model.domain.scatter(on_root(model.comm, transfer))
-
-
-def _resampled(source: Geometry, phase: np.ndarray, target: Geometry) -> np.ndarray:
-    """Interpolated inside the earlier mesh; outside it, from its nearest node."""
-    from scipy.spatial import KDTree
-
-    from .output.grid import probe
-
-    if source.dimension != target.dimension:
-        raise ProblemError(f"the earlier design is {source.dimension}D")
-    if np.array_equal(source.points, target.points):
-        return phase
-    values, inside = probe(source, phase, target.points)
-    if target.node_volumes[inside].sum() < 0.5 * target.node_volumes.sum():
-        raise ProblemError(
-            "the earlier design covers under half of this mesh; do their units agree?"
-        )
-    values[~inside] = phase[KDTree(source.points).query(target.points[~inside])[1]]
-    return values.clip(0, 1)
 
 
 class Restart:
@@ -100,7 +66,7 @@ class Restart:
             "identity": self._identity,
             "parameters": self.setup.parameters,
             "solid_compliance": self.setup.solid.compliance,
-            "symmetry": [symmetry.plane for symmetry in model.problem.symmetry],
+            "symmetry": model.problem.symmetry_planes,
             "thickness": model.thickness,
             "position": asdict(position),
             "counts": asdict(strategy.counts),

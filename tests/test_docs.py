@@ -1,5 +1,6 @@
 """The examples in the manual run as printed."""
 
+import ast
 import re
 import shutil
 import tomllib
@@ -55,3 +56,16 @@ def test_every_key_is_documented():
         if isinstance(kind, type) and issubclass(kind, schema.Table)
     ]
     assert [key for kind in kinds for key in kind.model_fields if key not in page] == []
+
+
+def test_imports_point_up_the_architecture_table():
+    rows = re.findall(r"(?m)^\| (`.*?) \|", (ROOT / "docs/architecture.md").read_text("utf-8"))
+    row_of = {part: k for k, row in enumerate(rows) for part in re.findall(r"\w+", row)}
+    package, downwards = ROOT / "firedrake_topopt", []
+    for path in set(package.rglob("*.py")) - set(package.glob("__*")):
+        place = path.relative_to(package).with_suffix("").parts
+        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+            if isinstance(node, ast.ImportFrom) and node.level == len(place):
+                parts = [node.module.split(".")[0]] if node.module else [n.name for n in node.names]
+                downwards += [(place, part) for part in parts if row_of[part] > row_of[place[0]]]
+    assert len(rows) > 10 and downwards == []

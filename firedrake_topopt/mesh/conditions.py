@@ -120,7 +120,7 @@ def _working_cases(problem: Problem, geometry: Geometry, fixed: np.ndarray) -> l
         total = abs(case.force + case.body_force)
         if total[~fixed].sum() > 1e-12 * total.sum():
             working.append(case)
-        elif case.name not in uncertain and any(case.name == load.case for load in problem.load):
+        elif not case.is_scatter and case.name not in uncertain:
             cause = (
                 "acts only on nodes fixed in its direction" if total.any() else "adds up to zero"
             )

@@ -9,9 +9,10 @@ from firedrake.mesh import plex_from_cell_list
 from mpi4py import MPI
 
 from ..errors import ProblemError
-from ..parallel import on_root
-from .geometry import Geometry, Group
-from .shapes import HEXAHEDRON, TETRAHEDRON, shape_of
+from ..parallel import from_root
+from .conditions import Conditions
+from .geometry import Geometry
+from .shapes import HEXAHEDRON, TETRAHEDRON
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,41 +78,9 @@ def _bisect(positions: np.ndarray, cells: np.ndarray, count: int) -> list[np.nda
     return _bisect(positions, order[:cut], half) + _bisect(positions, order[cut:], count - half)
 
 
-def adopt(mesh: firedrake.MeshGeometry) -> tuple[Domain, Geometry]:
-    """A user's own mesh, and on rank 0 its Geometry, with its markers as groups."""
-    from .reader import right_handed
-
-    space = mesh.coordinates.function_space()
-    linear = space.ufl_element().degree() == 1 and space.finat_element.is_dg() is False
-    if mesh.extruded or not linear or space.value_size != mesh.topological_dimension:
-        raise ProblemError("mesh: must be flat, with linear cells, and not extruded or periodic")
-    comm = mesh.comm
-    scalars = firedrake.FunctionSpace(mesh, "CG", 1)
-    points = mesh.coordinates.dat.data_ro
-    gathered = comm.gather(points)
-
-    # Numbered by position, so that checkpoints do not depend on the number of ranks.
-    numbers = None
-    if gathered is not None:
-        ranks = np.argsort(np.lexsort(np.concatenate(gathered).T))
-        numbers = np.split(ranks, np.cumsum([len(part) for part in gathered])[:-1])
-    domain = Domain(mesh, comm.scatter(numbers))
-    label = firedrake.Function(scalars)
-    label.dat.data[:] = domain.numbers
-    local = label.dat.data_ro_with_halos.astype(int)
-    cells = comm.gather(local[scalars.cell_node_map().values])
-    groups = {
-        str(marker): domain.gather(
-            np.isin(np.arange(len(points)), scalars.boundary_nodes(int(marker)))
-        )
-        for marker in sorted(set().union(*comm.allgather(mesh.exterior_facets.unique_markers)))
-    }
-    whole = domain.gather(points)
-
-    def geometry() -> Geometry:
-        corners = np.concatenate(cells)
-        corners = corners[:, shape_of(whole.shape[1], corners.shape[1]).in_firedrake]
-        named = {name: Group(nodes=np.flatnonzero(mask)) for name, mask in groups.items()}
-        return Geometry(whole, right_handed(whole, corners), named)
-
-    return domain, on_root(comm, geometry)
+def scatter_conditions(whole: Conditions, domain: Domain) -> Conditions:
+    comm = domain.mesh.comm
+    outline = from_root(comm, lambda: whole.map(lambda array: array[:0]))
+    if comm.rank == 0:
+        return whole.map(domain.scatter)
+    return outline.map(lambda _: domain.scatter(None))

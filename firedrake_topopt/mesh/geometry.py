@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from ..errors import ProblemError
 from .shapes import HEXAHEDRON, QUADRILATERAL, Shape, shape_of
 
 
@@ -55,7 +56,7 @@ class Geometry:
         """The integral of each shape function, indexed [cell, corner]."""
         points, weights = self.shape.quadrature
         distinct = self.cells[:1] if self.grid else self.cells
-        volumes = determinants(self.points[distinct], self.shape) * weights
+        volumes = _determinants(self.points[distinct], self.shape) * weights
         return np.broadcast_to(volumes @ self.shape.values(points), self.cells.shape)
 
     @cached_property
@@ -111,10 +112,27 @@ class Geometry:
         return components(owners, len(self.cells) + facets)[: len(self.cells)]
 
 
-def determinants(corners: np.ndarray, shape: Shape) -> np.ndarray:
+def _determinants(corners: np.ndarray, shape: Shape) -> np.ndarray:
     """The Jacobian's determinant, indexed [cell, quadrature point]."""
     gradients = shape.gradients(shape.quadrature[0])
     return np.stack([np.linalg.det(gradient.T @ corners) for gradient in gradients], axis=1)
+
+
+def right_handed(points: np.ndarray, cells: np.ndarray) -> np.ndarray:
+    """The cells with inverted numbering undone. Refuses those that are flat or folded."""
+    shape = shape_of(points.shape[1], cells.shape[1])
+    volumes = _determinants(points[cells], shape)
+    inverted = volumes.sum(axis=1) < 0
+    volumes[inverted] *= -1
+    reach = np.ptp(points[cells], axis=1).max(axis=1)
+    repeated = (np.diff(np.sort(cells, axis=1), axis=1) == 0).any(axis=1)
+    bad = repeated | (volumes.min(axis=1) <= 1e-12 * reach**shape.dimension)
+    if bad.any():
+        centre = points[cells[bad][0]].mean(axis=0).round(6).tolist()
+        raise ProblemError(
+            f"has {bad.sum()} degenerate (flat or folded) cells, the first near {centre}; remesh"
+        )
+    return np.where(inverted[:, None], cells[:, shape.mirrored], cells)
 
 
 def label_entities(entities: np.ndarray) -> np.ndarray:

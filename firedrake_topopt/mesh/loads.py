@@ -20,6 +20,7 @@ class LoadCase:
     weight: float
     force: np.ndarray
     body_force: np.ndarray
+    is_scatter: bool = False  # a principal direction of a covariance, and no case of the user's
 
 
 def vector(values: tuple[float, ...], length: int, key: str) -> np.ndarray:
@@ -54,7 +55,8 @@ def load_cases(problem: Problem, geometry: Geometry) -> list[LoadCase]:
             case.force[:] += _force(load, place, problem.mesh.thickness or 1.0)
         for number, deviation in enumerate(_deviations(load, geometry.dimension, key), 1):
             name = f"{load.case}, scatter {number} of {key}"
-            scatter.append(LoadCase(name, weight, np.outer(place.shares(), deviation), nothing))
+            force = np.outer(place.shares(), deviation)
+            scatter.append(LoadCase(name, weight, force, nothing, is_scatter=True))
     return [*cases.values(), *scatter]
 
 

@@ -10,8 +10,8 @@ import numpy as np
 
 from ..errors import ProblemError
 from . import formats
-from .geometry import Geometry, Group, determinants, label_entities
-from .shapes import SHAPES, shape_of
+from .geometry import Geometry, Group, label_entities, right_handed
+from .shapes import SHAPES
 
 log = logging.getLogger(__name__)
 _CORNERS = {shape.name: len(shape.corners) for shape in SHAPES} | {"vertex": 1}
@@ -23,23 +23,6 @@ def read_geometry(path: Path, scale: float = 1.0) -> Geometry:
         return _Conversion(formats.read(path)).geometry(scale)
     except ProblemError as error:
         raise ProblemError(f"mesh.file: {path} {error}") from None
-
-
-def right_handed(points: np.ndarray, cells: np.ndarray) -> np.ndarray:
-    """The cells with inverted numbering undone. Refuses those that are flat or folded."""
-    shape = shape_of(points.shape[1], cells.shape[1])
-    volumes = determinants(points[cells], shape)
-    inverted = volumes.sum(axis=1) < 0
-    volumes[inverted] *= -1
-    reach = np.ptp(points[cells], axis=1).max(axis=1)
-    repeated = (np.diff(np.sort(cells, axis=1), axis=1) == 0).any(axis=1)
-    bad = repeated | (volumes.min(axis=1) <= 1e-12 * reach**shape.dimension)
-    if bad.any():
-        centre = points[cells[bad][0]].mean(axis=0).round(6).tolist()
-        raise ProblemError(
-            f"has {bad.sum()} degenerate (flat or folded) cells, the first near {centre}; remesh"
-        )
-    return np.where(inverted[:, None], cells[:, shape.mirrored], cells)
 
 
 def _linear_name(block: meshio.CellBlock) -> str:

@@ -58,7 +58,7 @@ def lock(folder: Path) -> IO[bytes]:
     return file
 
 
-def remove(folder: Path, names: tuple[str, ...] = RESULTS) -> None:
+def remove(folder: Path, names: tuple[str, ...]) -> None:
     for path in (folder / name for name in names):
         if path.is_dir() and not path.is_symlink():
             shutil.rmtree(path)

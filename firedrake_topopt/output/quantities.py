@@ -46,14 +46,14 @@ class Quantities:
 
     def summary(self) -> dict[str, Any]:
         model, spaces = self.model, self.model.spaces
-        phi, compliance = model.phi, model.thickness * model.compliance()
+        phi, compliance = model.phi, model.compliance()
         force = float(np.linalg.norm(resultant(model)))
         applied = model.thickness * model.total(np.abs(model.forces()))
         interface = perimeter(model.phase, model.costs.interface_width)
-
+        names = [case.name for case in model.conditions.cases]
         peak, mean = self.von_mises()
         return {
-            "volume_fraction": model.total(model.masses * phi) / model.volume,
+            "volume_fraction": model.volume_fraction(),
             "compliance": compliance,
             "perimeter": model.thickness * float(assemble(interface * spaces.dx)),
             "displacement": compliance / force if force > 1e-9 * applied else None,
@@ -63,12 +63,7 @@ class Quantities:
             "deviator_norm_mean": mean / 1.5**0.5,
             "phase_min": -largest(model.comm, -phi),
             "phase_max": largest(model.comm, phi),
-            "case_compliances": {
-                case.name: model.thickness * model.total(force * u)
-                for case, force, u in zip(
-                    model.conditions.cases, model.forces(), model.u, strict=True
-                )
-            },
+            "case_compliances": dict(zip(names, model.case_compliances(), strict=True)),
         }
 
     def _on_nodes(self, value: Expr) -> Function:

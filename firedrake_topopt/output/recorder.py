@@ -19,7 +19,7 @@ class Recorder:
     def __init__(self, folder: Path, setup: Setup, quantities: Quantities) -> None:
         self.folder, self.setup, self.quantities = folder, setup, quantities
         self.model, self.options = setup.model, setup.model.problem.output
-        self.planes = [symmetry.plane for symmetry in self.model.problem.symmetry]
+        self.planes = self.model.problem.symmetry_planes
 
     def record(self, row: Row) -> None:
         comm, step = self.model.comm, int(row["step"])

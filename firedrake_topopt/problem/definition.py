@@ -74,8 +74,7 @@ class Problem(Table):
     def from_file(cls, path: str | Path, settings: Mapping[str, Any] | None = None) -> Self:
         """Read a problem file. `settings` replaces values, as in {"solver.tolerance": 1e-3}."""
         path = Path(path)
-        problem_data = read_toml(path)
-        return cls.from_dict(problem_data, settings, folder=path.parent, source=str(path))
+        return cls.from_dict(read_toml(path), settings, folder=path.parent, source=str(path))
 
     @classmethod
     def from_dict(
@@ -125,6 +124,10 @@ class Problem(Table):
     def source(self) -> str:
         """The file that messages name."""
         return self._source
+
+    @property
+    def symmetry_planes(self) -> list[tuple[int, float]]:
+        return [symmetry.plane for symmetry in self.symmetry]
 
     @property
     def limits_stress(self) -> bool:

@@ -1,1 +1,1 @@
-"""One pseudo-time loop, one module per strategy, and the linear solvers under them."""
+"""One pseudo-time loop, and one module per strategy."""

@@ -11,9 +11,9 @@ from scipy.optimize import brentq
 from scipy.special import wrightomega
 
 from ..errors import SolverError
+from ..linear.arrays import diagonal_of
 from ..preparation import Setup
 from .bounds import restore_volume, unresolved_force
-from .linear import diagonal_of
 from .strategy import Snapshot, Step, Strategy
 from .warm_up import WarmUp
 

@@ -7,9 +7,9 @@ import numpy as np
 from petsc4py import PETSc
 
 from ..errors import SolverError
+from ..linear.arrays import multiply
 from ..parallel import largest
 from .bounds import restore_volume, stop_at_bounds, unresolved_force
-from .linear import multiply
 from .strategy import Snapshot, Step, Strategy
 
 _MOST_ITERATIONS = 6  # a shorter step is cheaper than the paper's 15
@@ -34,8 +34,9 @@ class BackwardEuler(Strategy):
     def drive(self) -> np.ndarray:
         """What the mechanics add to the phase's residual, at the present iterate."""
 
-    def settle(self) -> None:  # noqa: B027
-        """Correct the mechanics of an iterate that looks good enough, before it is judged."""
+    def settled_drive(self) -> np.ndarray:
+        """The same for an iterate that looks good enough, once its mechanics are corrected."""
+        return self.drive()
 
     @abstractmethod
     def newton_update(
@@ -105,7 +106,7 @@ class BackwardEuler(Strategy):
         """Solve the step's equation, and return the iterations taken."""
         model, friction = self.model, self.model.viscosity / duration
         stopped, least_error = np.zeros_like(model.movable), np.inf
-        smooth = self._residual(start, friction).smooth
+        smooth = self._residual(start, friction, self.drive()).smooth
         for iteration in range(1, _MOST_ITERATIONS + 1):
             # A node meets the penalty while it presses on a bound, or just ran into one.
             phi = model.phi
@@ -118,11 +119,10 @@ class BackwardEuler(Strategy):
             update = self.newton_update(tangent, penalty, residual, first=iteration == 1)
             stopped = self._advance(update, penalty)
 
-            smooth, error, allowed = self._residual(start, friction)
+            smooth, error, allowed = self._residual(start, friction, self.drive())
             excess = abs(model.volume_excess(model.phi)) if model.holds_volume else 0.0
             if error <= allowed and excess <= 1e-10 * model.volume:
-                self.settle()
-                smooth, error, allowed = self._residual(start, friction)
+                smooth, error, allowed = self._residual(start, friction, self.settled_drive())
                 if error <= allowed:
                     return iteration
             if not error <= 2 * max(allowed, least_error):
@@ -130,13 +130,13 @@ class BackwardEuler(Strategy):
             least_error = min(least_error, error)
         raise SolverError(f"Newton's method needs over {_MOST_ITERATIONS} iterations")
 
-    def _residual(self, start: Snapshot, friction: float) -> _Residual:
-        model, phi, drive = self.model, self.model.phi, self.drive()
+    def _residual(self, start: Snapshot, friction: float, drive: np.ndarray) -> _Residual:
+        model, phi = self.model, self.model.phi
         viscous = friction * multiply(model.mass_matrix, phi - start.phi)
         smooth = model.smooth_phase_residual() + drive + viscous
         curvature = (friction + model.viscosity) * model.masses + 10 * abs(drive)
         force = model.total(abs(viscous))
-        final_force = self.setup.parameters["tolerance"] * model.viscosity * model.volume
+        final_force = self.negligible_force
         noise = max(1e-3 * final_force, 1e-14 * friction * model.volume)
         allowed = (_FORCING if force > 2 * final_force else _LAST_FORCING) * force + noise
         return _Residual(smooth, unresolved_force(model, phi, smooth, curvature), allowed)

@@ -20,9 +20,14 @@ def stop_at_bounds(trial: np.ndarray, stiffness: np.ndarray) -> np.ndarray:
     return np.where(stiffness > 0, trial, trial.clip(0, 1))
 
 
+def greyness(model: Model, phi: np.ndarray) -> np.ndarray:
+    """Positive at the nodes that can move either way."""
+    return (phi * (1 - phi)).clip(0) * model.movable
+
+
 def restore_volume(model: Model, phi: np.ndarray) -> np.ndarray:
     """Give what stopping at the bounds took from the volume to the nodes between them."""
-    room = (phi * (1 - phi)).clip(0) * model.movable
+    room = greyness(model, phi)
     excess, capacity = model.volume_excess(phi), model.total(room * model.masses)
     return phi - excess / capacity * room if abs(excess) < capacity else phi
 

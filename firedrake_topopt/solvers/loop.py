@@ -7,7 +7,6 @@ from dataclasses import asdict, dataclass
 from petsc4py import PETSc
 
 from ..errors import SolverError
-from ..output.history import Row
 from .strategy import Snapshot, Strategy
 
 
@@ -46,7 +45,7 @@ class PseudoTimeLoop:
         """Of the whole run, also before it was resumed."""
         return self._earlier_seconds + self.elapsed()
 
-    def run(self, record: Callable[[Row], str | None]) -> str:
+    def run(self, record: Callable[[dict[str, float]], str | None]) -> str:
         """Step until there is a reason to stop, which `record` may give too, and return it."""
         parameters, position = self.setup.parameters, self.position
         request, longest_step = None, 0.0
@@ -70,7 +69,7 @@ class PseudoTimeLoop:
             request = record(row)
         return f"the error fell below the tolerance of {parameters['tolerance']:g}"
 
-    def _advance(self) -> Row:
+    def _advance(self) -> dict[str, float]:
         model, position = self.model, self.position
         before = Snapshot.of(model)
         try:
@@ -93,8 +92,8 @@ class PseudoTimeLoop:
             "time_step": step.duration,
             "error": position.error,
             "energy": model.thickness * step.energy,
-            "compliance": model.thickness * model.compliance(),
-            "volume_fraction": model.total(model.phi * model.masses) / model.volume,
+            "compliance": model.compliance(),
+            "volume_fraction": model.volume_fraction(),
             **asdict(self.strategy.counts),
             "seconds": position.seconds,
         }

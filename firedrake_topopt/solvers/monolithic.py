@@ -11,8 +11,9 @@ with one row and column of blocks for each load case, all of which share K.
 import numpy as np
 from petsc4py import PETSc
 
-from .equilibrium import Equilibrium
-from .linear import PRESETS, LinearSolver, add_diagonal, diagonal_of, multiply, scale
+from ..linear.arrays import add_diagonal, diagonal_of, multiply, scale
+from ..linear.equilibrium import Equilibrium
+from ..linear.solver import PRESETS, LinearSolver
 
 _REDUCTION = 1e-2  # an inexact Newton step: the iteration corrects the rest
 _SAME = PETSc.Mat.Structure.SAME_NONZERO_PATTERN

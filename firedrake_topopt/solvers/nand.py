@@ -7,10 +7,11 @@ The phase takes a backward Euler step under the last step's sensitivity and is p
 import numpy as np
 from petsc4py import PETSc
 
+from ..linear.arrays import add_diagonal, scale
+from ..linear.solver import PRESETS, LinearSolver
 from ..preparation import Setup
 from .backward_euler import BackwardEuler
 from .bounds import bordered
-from .linear import PRESETS, LinearSolver, add_diagonal, scale
 from .reduced import NestedProblem
 from .strategy import Snapshot, Step
 

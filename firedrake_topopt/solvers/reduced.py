@@ -8,15 +8,12 @@ import numpy as np
 import ufl
 from firedrake import Constant, Function
 from firedrake.adjoint import Control, ReducedFunctional
-from mpi4py import MPI
 from pyadjoint import AdjFloat, stop_annotating
 
 from .. import objectives
 from ..errors import ProblemError
-from ..extensions import Extensions
 from ..formulations import Fields
-from ..preparation import Setup, prepare
-from ..problem import Problem
+from ..preparation import Setup
 from .tape import EquilibriumBlock, IntegralBlock, recording
 
 
@@ -111,21 +108,3 @@ class NestedProblem:
         trial = Function(self.model.spaces.phase)
         trial.dat.data[:] = phi
         return float(functional(trial))
-
-
-def reduced_functional(
-    problem: Problem, *, comm: MPI.Comm | None = None, **extensions: Any
-) -> NestedProblem:
-    """The nested problem at its initial phase, for pyadjoint's optimisers and Taylor test.
-
-    Args:
-        problem: Its strategy plays no part.
-        comm: The ranks to use; all by default.
-        **extensions: See `Extensions`.
-    """
-    from ..restart import initial_phase
-
-    nested = problem.with_settings({"solver.strategy": "nand", "solver.optimizer": "tao"})
-    setup = prepare(nested, Extensions(**extensions), comm)
-    setup.model.set_phase(initial_phase(setup))
-    return NestedProblem(setup)

@@ -24,9 +24,10 @@ class Sand(BackwardEuler):
         self._mechanics = self.model.mechanics()
         return self._mechanics.by_phase
 
-    def settle(self) -> None:
+    def settled_drive(self) -> np.ndarray:
         """Newton stops early, but a step's energy and residual count only at equilibrium."""
-        self.equilibrium.solve(_REDUCTION)
+        self._mechanics = self.equilibrium.solve(_REDUCTION)
+        return self._mechanics.by_phase
 
     def newton_update(
         self, tangent: PETSc.Mat, penalty: np.ndarray, residual: np.ndarray, first: bool

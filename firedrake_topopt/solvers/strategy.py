@@ -7,7 +7,7 @@ import numpy as np
 
 from ..model import Model
 from ..preparation import Setup
-from .bounds import scaled_to_volume
+from .bounds import greyness, scaled_to_volume
 
 _LONGEST = 100.0  # of a step in pseudo-time; a cap can only make the error larger
 
@@ -47,6 +47,9 @@ class Strategy(ABC):
         self.counts = setup.equilibrium.counts
         # That of the paper's reference step: tells which nodes are as good as at a bound.
         self.reference_friction = 100 * self.model.viscosity * self.model.masses
+        self.negligible_force = (
+            setup.parameters["tolerance"] * self.model.viscosity * self.model.volume
+        )
         self.numbers: dict[str, float] = {}
         self.arrays: dict[str, np.ndarray] = {}
 
@@ -57,8 +60,7 @@ class Strategy(ABC):
             model.set_phase(scaled_to_volume(model))
         by_phase = self.equilibrium.solve().by_phase
         # The multiplier that best balances the nodes between the bounds.
-        phi = model.phi
-        room = (phi * (1 - phi)).clip(0) * model.movable
+        room = greyness(model, model.phi)
         if model.holds_volume and model.total(room):
             residual = model.total(room * (by_phase + model.smooth_phase_residual()))
             model.costs.multiplier.assign(-residual / model.total(room * model.masses))

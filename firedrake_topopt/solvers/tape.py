@@ -19,8 +19,8 @@ from pyadjoint import (
 )
 from ufl import Form, replace
 
+from ..linear.equilibrium import Equilibrium
 from ..model import assembler
-from .equilibrium import Equilibrium
 
 
 @contextmanager

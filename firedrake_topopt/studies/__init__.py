@@ -1,6 +1,7 @@
 """Many runs of one problem, compared."""
 
 from .definition import Study
-from .runner import front, run_study
+from .pareto import front
+from .runner import run_study
 
 __all__ = ["Study", "front", "run_study"]

@@ -1,7 +1,6 @@
 """PETSc solvers under named presets, which the user's own options override."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -9,6 +8,7 @@ from petsc4py import PETSc
 from petsctools import OptionsManager
 
 from ..errors import ProblemError, SolverError
+from .arrays import as_vec
 
 Options = Mapping[str, Any]
 PREFIXES = ("elasticity", "sand", "phase", "tao")
@@ -50,16 +50,6 @@ PRESETS: dict[str, Options] = {
 }
 
 
-@dataclass
-class Counts:
-    """The work done so far, rejected attempts included."""
-
-    newton_iterations: int = 0
-    linear_solves: int = 0  # with the elasticity matrix, alone or inside SAND's system
-    phase_solves: int = 0  # with a scalar matrix of the phase alone
-    krylov_iterations: int = 0  # within `linear_solves`
-
-
 def options_for(prefix: str, preset: Options, given: Options) -> OptionsManager:
     """A preset, overridden by those of the user's options that carry the prefix."""
     names = {key.lstrip("-"): value for key, value in given.items()}
@@ -80,41 +70,6 @@ def apply_options(options: OptionsManager, solver: Any) -> None:
     except PETSc.Error as error:
         cause = str(error).splitlines()[-1]
         raise ProblemError(f"solver.petsc_options: PETSc refuses them: {cause}") from None
-
-
-def as_vec(values: np.ndarray, comm: Any) -> PETSc.Vec:
-    """A PETSc vector that holds a copy of this rank's values."""
-    flat = np.array(values, dtype=float).ravel()
-    return PETSc.Vec().createWithArray(flat, (flat.size, None), comm=comm)
-
-
-def multiply(matrix: PETSc.Mat, values: np.ndarray) -> np.ndarray:
-    operand, product = matrix.createVecs()
-    operand.array[:] = values.ravel()
-    matrix.mult(operand, product)
-    result = product.array.copy()
-    operand.destroy(), product.destroy()
-    return result
-
-
-def add_diagonal(matrix: PETSc.Mat, values: np.ndarray) -> None:
-    diagonal = as_vec(values, matrix.comm)
-    matrix.setDiagonal(diagonal, PETSc.InsertMode.ADD_VALUES)
-    diagonal.destroy()
-
-
-def scale(matrix: PETSc.Mat, rows: np.ndarray | None, columns: np.ndarray) -> None:
-    factors = [None if side is None else as_vec(side, matrix.comm) for side in (rows, columns)]
-    matrix.diagonalScale(*factors)
-    for factor in filter(None, factors):
-        factor.destroy()
-
-
-def diagonal_of(matrix: PETSc.Mat) -> np.ndarray:
-    diagonal = matrix.getDiagonal()
-    values = diagonal.array.copy()
-    diagonal.destroy()
-    return values
 
 
 class LinearSolver:

@@ -1,13 +1,26 @@
 """The elasticity solve, which every strategy shares."""
 
+from dataclasses import dataclass
+
 import numpy as np
 from petsc4py import PETSc
 
 from ..model import Mechanics, Model
-from .linear import PRESETS, Counts, LinearSolver, add_diagonal
+from .arrays import add_diagonal
 from .multigrid import box_prolongations, rigid_body_modes
+from .solver import PRESETS, LinearSolver
 
 EXACT = 1e-8  # a reduction of the residual that leaves no trace in the results
+
+
+@dataclass
+class Counts:
+    """The work done so far, rejected attempts included."""
+
+    newton_iterations: int = 0
+    linear_solves: int = 0  # with the elasticity matrix, alone or inside SAND's system
+    phase_solves: int = 0  # with a scalar matrix of the phase alone
+    krylov_iterations: int = 0  # within `linear_solves`
 
 
 class Equilibrium:

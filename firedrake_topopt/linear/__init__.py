@@ -1,0 +1,1 @@
+"""Linear solvers under named presets, and the elasticity solve that all strategies share."""
