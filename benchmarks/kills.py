@@ -7,6 +7,7 @@ import contextlib
 import random
 import shutil
 import subprocess
+import sys
 import time
 from pathlib import Path
 
@@ -19,6 +20,12 @@ from firedrake_topopt.output.checkpoint import Checkpoint
 from firedrake_topopt.output.history import read_history
 
 KILLS = 20
+SOLVERS = {
+    "accelerated": {},
+    "sand": {"strategy": "sand"},
+    "staggered": {"strategy": "nand"},
+    "tao": {"strategy": "nand", "optimizer": "tao", "warm_up_steps": 70},
+}
 FOLDER = Path("results/kills").resolve()
 
 
@@ -44,7 +51,7 @@ def _kill_after(command: list[str], folder: Path, step: int, delay: float) -> bo
 
 
 def trial(strategy: str, ranks: int, chance: random.Random) -> str:
-    solver = {"strategy": strategy, "tolerance": 1e-12, "max_steps": 100}
+    solver = SOLVERS[strategy] | {"tolerance": 1e-12, "max_steps": 100}
     tables = cantilever([16, 8]) | {"solver": solver, "output": {"checkpoint_seconds": 0}}
     whole, broken = (FOLDER / f"{strategy}-{ranks}-{kind}" for kind in ("whole", "killed"))
     reference = optimise(tables, whole, ranks)
@@ -72,5 +79,5 @@ def trial(strategy: str, ranks: int, chance: random.Random) -> str:
 if __name__ == "__main__":
     seeded = random.Random(0)
     for count in (1, 2):
-        for name in ("accelerated", "sand", "nand"):
+        for name in sys.argv[1:] or SOLVERS:
             print(trial(name, count, seeded), flush=True)

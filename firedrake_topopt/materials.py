@@ -52,8 +52,9 @@ def isotropic(young_modulus: float, poisson_ratio: float, plane: str | None) -> 
     return lame * np.outer(normal, normal) + shear * np.diag(1 + normal)
 
 
-def eased(law: Law, phase: Expr, easing: Expr) -> Expr:
-    """`law` where easing is 0; where it is 1, a straight line with the same ends."""
+def eased(law: Law, phase: Expr, easing: Expr, exponent: Expr) -> Expr:
+    """`law` where easing is 0; where it is 1, a power of the phase with the same ends."""
     void, solid = law(0 * phase), law(0 * phase + 1)
-    line = void + (solid - void) * max_value(phase, -void / 2)
-    return conditional(easing > 0, law(phase) ** (1 - easing) * line**easing, law(phase))
+    rise = max_value(phase, -void / 2) * max_value(phase, 1e-6) ** (exponent - 1)
+    mild = void + (solid - void) * rise
+    return conditional(easing > 0, law(phase) ** (1 - easing) * mild**easing, law(phase))

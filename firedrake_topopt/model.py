@@ -72,7 +72,7 @@ class Model:
         self.final_law = extensions.stiffness_law or partial(
             materials.LAWS[name], exponent=exponent, void=problem.design.void_stiffness
         )
-        self.easing = Constant(0.0)
+        self.easing, self.mild_exponent = Constant(0.0), Constant(1.0)
         self.elasticity = self._elasticity()
         self._sort_terms()
         self.condensation = self._condensation()
@@ -124,7 +124,7 @@ class Model:
 
     def law(self, phase: Expr) -> Expr:
         """The problem's law, or while `easing` is above 0, a milder one that leads up to it."""
-        return materials.eased(self.final_law, phase, self.easing)
+        return materials.eased(self.final_law, phase, self.easing, self.mild_exponent)
 
     # The Lagrangian in UFL
 

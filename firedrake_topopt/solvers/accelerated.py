@@ -112,9 +112,10 @@ class Accelerated(Strategy):
         phi, residual = model.phi, model.smooth_phase_residual() + self._mechanics.by_phase
         easing, width = float(model.easing), float(costs.interface_width)
         pull = (-self._mechanics.by_phase).clip(1e-30 * model.viscosity * model.masses)
-        # The decay rates of 1/f for a steep law and for a straight line.
-        steep, straight = np.clip(self.setup.solid.slope, 10, 100), 2 / (phi.clip(0) + 0.03)
-        rate = caution * _BOLDNESS * ((1 - easing) * steep + easing * straight)
+        # The decay rates of 1/f for a steep law and for the warm-up's power.
+        steep = np.clip(self.setup.solid.slope, 10, 100)
+        mild = (1 + float(model.mild_exponent)) / (phi.clip(0) + 0.03)
+        rate = caution * _BOLDNESS * ((1 - easing) * steep + easing * mild)
         well = (2 - 12 * phi * (1 - phi)).clip(0) / width
         stiffness = caution * (
             model.masses * (model.viscosity / _TIME_STEP + float(costs.volume_cost))

@@ -12,7 +12,11 @@ from ..preparation import Setup
 
 _STAGES = (0.0, 0.85, 1.0)  # as shares of the warm-up; values between them are geometric means
 _SLOPES = (1.3, 3.0)  # f′(1)/f(1), and then the law's own
-_GRADIENT_SHARES = (0.1, 0.6, 1.0)  # of κφ γ
+# How much of that slope's excess over 1 comes from a power of φ, which weakens light grey too.
+# In 3D that splits a grey slab into walls, where it would otherwise shrink to a single one.
+# In 2D it only adds thin bars that raise the energy.
+_POWER_SHARE = {2: 0.0, 3: 0.6}
+_GRADIENT_SHARES = {2: (0.1, 0.6, 1.0), 3: (0.1, 1.0, 1.0)}  # of κφ γ
 _WELL_SHARES = (1e-3, 1e-3, 1.0)  # of κφ/γ
 
 
@@ -31,10 +35,13 @@ class WarmUp:
         def now(values: tuple[float, ...]) -> float:
             return float(np.exp(np.interp(progress, _STAGES, np.log(values))))
 
-        slope = now((*_SLOPES, self.slope))
+        slope, dimension = now((*_SLOPES, self.slope)), self.model.spaces.dimension
+        exponent = 1 + _POWER_SHARE[dimension] * (min(slope, _SLOPES[-1]) - 1)
         eased = progress < 1 and slope < self.slope
-        self.model.easing.assign((self.slope - slope) / (self.slope - 1) if eased else 0.0)
-        gradient, well, costs = now(_GRADIENT_SHARES), now(_WELL_SHARES), self.model.costs
+        self.model.easing.assign((self.slope - slope) / (self.slope - exponent) if eased else 0.0)
+        self.model.mild_exponent.assign(exponent)
+        gradient, well = now(_GRADIENT_SHARES[dimension]), now(_WELL_SHARES)
+        costs = self.model.costs
         costs.perimeter_cost.assign(self.parameters["perimeter_cost"] * (gradient * well) ** 0.5)
         costs.interface_width.assign(self.parameters["interface_width"] * (gradient / well) ** 0.5)
         self.model.condensation.refresh()
