@@ -20,6 +20,7 @@ from firedrake_topopt.output.history import read_history
 HERE = Path(__file__).parent
 EXAMPLES = HERE.parent / "firedrake_topopt" / "examples"
 RANKS = 2
+PEER_OPTIMIZERS = ("mma", "oc")
 # Of pyMOTO's solvers and smoothing counts, these were quickest.
 PEER_SOLVERS = {2: ["--solver", "cholmod"], 3: ["--solver", "multigrid", "--smoothing", "3"]}
 Figures = Iterator[tuple[str, Any]]
@@ -55,7 +56,7 @@ def against_peer(folder: Path, mesh: str) -> Figures:
     np.save(folder / f"{mesh}.npy", Checkpoint(folder / mesh).design()[1].reshape(np.add(cells, 1)))
     designs = {"ours": folder / f"{mesh}.npy"}
     threads = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"], str(RANKS))
-    for optimizer in ("mma", "oc"):
+    for optimizer in PEER_OPTIMIZERS:
         output = folder / f"{mesh}-{optimizer}"
         command = [python, HERE / "peer.py", output, "--cells", *cells, "--optimizer", optimizer]
         cost = measure([*command, *PEER_SOLVERS[len(cells)]], output / "log", **threads)

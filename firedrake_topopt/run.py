@@ -11,7 +11,7 @@ from . import signals
 from .errors import ProblemError, SolverError
 from .initial import initial_phase
 from .output import folder as folders
-from .output.advice import design_warnings
+from .output.advice import design_warnings, quantity_warnings
 from .output.design import Design
 from .output.history import Row, rewind
 from .output.quantities import Quantities
@@ -110,8 +110,7 @@ class Run:
         design = Design(self.setup.geometry, phase)
         warnings = from_root(self.comm, lambda: design_warnings(design, self.setup.conditions))
         quantities = self.quantities.summary()
-        if max(-quantities["phase_min"], quantities["phase_max"] - 1) > 0.01:
-            warnings.append("The phase strays over 0.01 from [0, 1]: raise design.bound_penalty.")
+        warnings += quantity_warnings(quantities)
         for warning in warnings:
             log.warning(warning)
         summary = {

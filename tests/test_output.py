@@ -153,6 +153,24 @@ def test_doubtful_designs_draw_a_warning(phase, expected):
     assert all(part in warning for part, warning in zip(expected, warnings, strict=True))
 
 
+def test_a_design_that_leans_on_the_void_draws_a_warning():
+    bar = {
+        "material.poisson_ratio": 0,
+        "load": [{"where": {"x": 2.0}, "force": [1e6, 0]}],
+        "solid": [{"where": {"x": [0, 0.75]}}, {"where": {"x": [1.25, 1.9]}}],
+        "void": [{"where": {"x": [0.8, 1.2]}}],
+        "design": {"volume_cost": 1e-3},
+        "solver.max_steps": 1,
+    }
+    result = topopt.optimize(cantilever((40, 2), bar), strategy="sand")
+    # Springs in series: the gap, a cell at each side of it, and the solid.
+    gauss = 0.5 + np.array([-0.5, 0.5]) / 3**0.5
+    void, *edge = 1e-3 + 0.999 * np.exp(10 * (np.array([0, *gauss]) - 1))
+    least, most = (0.4 / void / (0.4 / void + 0.1 / f + 1.5) for f in (min(edge), max(edge)))
+    assert least < result.void_energy_share < most
+    assert any("leans on the void" in warning for warning in result.warnings)
+
+
 def test_a_thin_interface_draws_a_warning():
     (warning,) = topopt.check(cantilever(settings={"design.interface_width": 1e-3}))["warnings"]
     assert "too thin" in warning

@@ -1,16 +1,19 @@
 """What every way to the optimum must deliver."""
 
 import gc
+from contextlib import nullcontext
 
 import numpy as np
 import psutil
 import pytest
 from firedrake import assemble, dx
 from helpers import EXAMPLES, MINIMIZATION, STRATEGIES, cantilever, distorted, write_mesh
+from petsc4py import PETSc
 
 import firedrake_topopt as topopt
 from firedrake_topopt import Problem, SolverError
-from firedrake_topopt.linear.solver import LinearSolver
+from firedrake_topopt.linear.solver import PRESETS, LinearSolver
+from firedrake_topopt.solvers.monolithic import StagnationTest
 from firedrake_topopt.output.checkpoint import Checkpoint
 
 COARSE = {"mesh.cells": [60, 30], "design.interface_width": 0.02, "design.perimeter_cost": 2e6}
@@ -193,6 +196,21 @@ def test_a_failed_solve_is_retried_or_reported(monkeypatch, strategy, failures):
     else:
         with pytest.raises(SolverError, match="solver failed"):
             topopt.optimize(problem)
+
+
+@pytest.mark.parametrize(("stuck", "usable"), [(1.0, False), (0.05, True)])
+def test_a_stalled_krylov_solve_is_cut_short(stuck, usable):
+    """GMRES gets nowhere on a cyclic shift before its last iteration, here the 60th."""
+    dense = np.eye(61)
+    dense[1:, 1:] = np.roll(np.eye(60), 1, axis=0)
+    matrix = PETSc.Mat().createDense(dense.shape, array=dense)
+    matrix.assemble()
+    solver = LinearSolver("sand", PRESETS["sand iterative"] | {"pc_type": "none"}, {}, matrix)
+    solver.ksp.addConvergenceTest(StagnationTest())
+    right = np.r_[1.0, stuck, np.zeros(59)]
+    with nullcontext() if usable else pytest.raises(SolverError):
+        assert solver.solve(right, 1e-6)[0] == pytest.approx(1, abs=0.1)
+    assert solver.ksp.getIterationNumber() < 20
 
 
 def test_petsc_options_reach_the_solver():

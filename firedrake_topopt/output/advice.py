@@ -1,5 +1,7 @@
 """What to doubt in a finished design."""
 
+from typing import Any
+
 import numpy as np
 
 from ..mesh.conditions import Conditions
@@ -7,6 +9,7 @@ from .design import Design
 
 _MOST_LOAD_ON_VOID = 0.1
 _MOST_GREY = 0.5  # of the material
+_MOST_ENERGY_IN_VOID = 0.1
 
 
 def design_warnings(design: Design, conditions: Conditions) -> list[str]:
@@ -34,4 +37,17 @@ def design_warnings(design: Design, conditions: Conditions) -> list[str]:
             f"The design stays grey: {grey / material.sum():.0%} of its material has a phase "
             "below 0.9. Tighten solver.tolerance, narrow design.interface_width, or refine."
         )
+    return warnings
+
+
+def quantity_warnings(quantities: dict[str, Any]) -> list[str]:
+    warnings = []
+    if (share := quantities["void_energy_share"]) > _MOST_ENERGY_IN_VOID:
+        warnings.append(
+            f"The design leans on the void, which holds {share:.0%} of a load case's strain "
+            "energy, so the real part would be softer. Lower design.void_stiffness, refine the "
+            "mesh, or allow more material."
+        )
+    if max(-quantities["phase_min"], quantities["phase_max"] - 1) > 0.01:
+        warnings.append("The phase strays over 0.01 from [0, 1]: raise design.bound_penalty.")
     return warnings

@@ -13,6 +13,8 @@ from ..guidelines import resultant
 from ..model import Model
 from ..parallel import largest
 
+_VOID = 0.1
+
 
 class Quantities:
     """Of the model's present state."""
@@ -44,6 +46,17 @@ class Quantities:
         mean = model.total((envelope * sizes)[phi > 0.5]) / material if material > 0 else 0.0
         return largest(model.comm, envelope), mean
 
+    def void_energy_share(self) -> float:
+        """Of the strain energy, in the worst case. The real part has nothing there to store it."""
+        model, spaces, shares = self.model, self.model.spaces, [0.0]
+        energy = ufl.inner(*self._tensors) * abs(ufl.JacobianDeterminant(spaces.mesh))
+        for case in range(len(model.displacements)):
+            self._recover(case)
+            energies, phi = spaces.sample(energy, model.phase).T
+            if whole := model.total(energies):
+                shares.append(model.total(energies[phi < _VOID]) / whole)
+        return max(shares)
+
     def summary(self) -> dict[str, Any]:
         model, spaces = self.model, self.model.spaces
         phi, compliance = model.phi, model.compliance()
@@ -61,6 +74,7 @@ class Quantities:
             "von_mises_mean": mean,
             "deviator_norm_max": peak / 1.5**0.5,
             "deviator_norm_mean": mean / 1.5**0.5,
+            "void_energy_share": self.void_energy_share(),
             "phase_min": -largest(model.comm, -phi),
             "phase_max": largest(model.comm, phi),
             "case_compliances": dict(zip(names, model.case_compliances(), strict=True)),

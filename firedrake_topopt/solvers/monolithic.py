@@ -16,6 +16,8 @@ from ..linear.equilibrium import Equilibrium
 from ..linear.solver import PRESETS, LinearSolver
 
 _REDUCTION = 1e-2  # an inexact Newton step: the iteration corrects the rest
+_PATIENCE = 10  # Krylov iterations in which the residual must halve
+_USABLE_REDUCTION = 0.1
 _SAME = PETSc.Mat.Structure.SAME_NONZERO_PATTERN
 
 
@@ -40,6 +42,7 @@ class MonolithicSystem:
         if preset == "iterative":
             self._solver.ksp.pc.setType("python")
             self._solver.ksp.pc.setPythonContext(_BlockTriangular(equilibrium, self._transposes))
+            self._solver.ksp.addConvergenceTest(StagnationTest())
 
     def assemble(self, own: PETSc.Mat, penalty: np.ndarray, new_multigrid: bool) -> None:
         """`own` and `penalty` are the tangent of the phase's own terms."""
@@ -89,6 +92,24 @@ class MonolithicSystem:
             counts.krylov_iterations += self._solver.ksp.getIterationNumber()
         displacements = solution[nodes:].reshape(imbalance.shape) * self.model.free / self._roots
         return np.concatenate([self._scales * solution[:nodes], displacements.ravel()])
+
+
+class StagnationTest:
+    """Too long a step makes the phase's Schur complement indefinite, and FGMRES stalls.
+
+    A shorter step is much cheaper than waiting. Newton's method judges a half-done solve.
+    """
+
+    def __init__(self) -> None:
+        self._norms: list[float] = []
+
+    def __call__(self, _: PETSc.KSP, iteration: int, norm: float) -> int:
+        reasons, norms = PETSc.KSP.ConvergedReason, self._norms
+        norms[iteration:] = [norm]
+        if iteration < _PATIENCE or norm < norms[iteration - _PATIENCE] / 2:
+            return reasons.ITERATING
+        usable = norm < _USABLE_REDUCTION * norms[0]
+        return reasons.CONVERGED_ITS if usable else reasons.DIVERGED_BREAKDOWN
 
 
 class _BlockTriangular:
