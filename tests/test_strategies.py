@@ -13,8 +13,8 @@ from petsc4py import PETSc
 import firedrake_topopt as topopt
 from firedrake_topopt import Problem, SolverError
 from firedrake_topopt.linear.solver import PRESETS, LinearSolver
-from firedrake_topopt.solvers.monolithic import StagnationTest
 from firedrake_topopt.output.checkpoint import Checkpoint
+from firedrake_topopt.solvers.monolithic import StagnationTest
 
 COARSE = {"mesh.cells": [60, 30], "design.interface_width": 0.02, "design.perimeter_cost": 2e6}
 CONSTRAINT = {"design.formulation": "volume-constraint", "design.volume_fraction": 0.4}
