@@ -1,7 +1,7 @@
 """100 seeded, well-posed problems with nothing set but the volume fraction."""
 
+import argparse
 import logging
-import sys
 import tempfile
 from collections import Counter
 from pathlib import Path
@@ -82,9 +82,9 @@ def random_problem(seed: int, folder: Path) -> topopt.Problem:
     return topopt.Problem.from_dict(tables)
 
 
-def verdict(problem: topopt.Problem) -> str:
+def verdict(problem: topopt.Problem, strategy: str | None = None) -> str:
     try:
-        result = topopt.optimize(problem)
+        result = topopt.optimize(problem, strategy=strategy)
     except topopt.TopoptError as error:
         return f"failed: {error}"
     if not result.converged:
@@ -95,11 +95,15 @@ def verdict(problem: topopt.Problem) -> str:
 
 
 if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("seeds", nargs="*", type=int, default=range(COUNT))
+    parser.add_argument("--strategy")
+    arguments = parser.parse_args()
     logging.getLogger("firedrake_topopt").setLevel(logging.ERROR)
     tally: Counter[str] = Counter()
     with tempfile.TemporaryDirectory() as scratch:
-        for number in map(int, sys.argv[1:] or range(COUNT)):
-            outcome = verdict(random_problem(number, Path(scratch)))
+        for number in arguments.seeds:
+            outcome = verdict(random_problem(number, Path(scratch)), arguments.strategy)
             tally[outcome.partition(":")[0]] += 1
             if outcome != "good":
                 print(number, outcome, flush=True)

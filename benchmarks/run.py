@@ -2,6 +2,7 @@
 
 import argparse
 import json
+import re
 import subprocess
 import sys
 import tempfile
@@ -14,6 +15,7 @@ import numpy as np
 
 from benchmarks.cantilever import cantilever
 from benchmarks.processes import launcher, measure, optimise
+from benchmarks.targets import Run, against_targets
 from firedrake_topopt.output.checkpoint import Checkpoint
 from firedrake_topopt.output.history import read_history
 
@@ -34,10 +36,16 @@ def _json_from(*command: Any) -> Any:
     return json.loads(subprocess.check_output(list(map(str, command)), cwd=HERE.parent))
 
 
-def _brief(summary: dict[str, Any]) -> dict[str, Any]:
+def _ours(tables: dict[str, Any], output: Path, ranks: int = RANKS) -> dict[str, Any]:
+    """The main figures of a whole run."""
+    summary = optimise(tables, output, ranks)
     keys = "process_seconds gib converged steps newton_iterations linear_solves krylov_iterations"
-    keys += " energy compliance volume_fraction energy_rate"
-    return {key: summary[key] for key in keys.split() if key in summary}
+    keys += " energy compliance volume_fraction energy_rate warnings"
+    step = np.diff([row["seconds"] for row in read_history(output / "history.csv")]).mean()
+    return {key: summary[key] for key in keys.split()} | {
+        "step_microseconds_per_cell": 1e6 * step / summary["cells"],
+        "kib_per_cell": 2**20 * summary["gib"] / summary["cells"],
+    }
 
 
 def _peer_python(folder: Path) -> Path:
@@ -52,7 +60,7 @@ def against_peer(folder: Path, mesh: str) -> Figures:
     cells, python = _cells(mesh), _peer_python(folder)
     warm = cantilever([32, 16, 16][: len(cells)] if len(cells) == 3 else cells)
     optimise(warm | {"solver": {"max_steps": 1}}, folder / "warm", RANKS)
-    yield "ours", _brief(optimise(cantilever(cells), folder / mesh, RANKS))
+    yield "ours", _ours(cantilever(cells), folder / mesh)
     np.save(folder / f"{mesh}.npy", Checkpoint(folder / mesh).design()[1].reshape(np.add(cells, 1)))
     designs = {"ours": folder / f"{mesh}.npy"}
     threads = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"], str(RANKS))
@@ -67,24 +75,27 @@ def against_peer(folder: Path, mesh: str) -> Figures:
 
 
 def one_rank(folder: Path, mesh: str) -> Figures:
-    yield "ours", _brief(optimise(cantilever(_cells(mesh)), folder / f"{mesh}-one-rank", 1))
+    yield "ours", _ours(cantilever(_cells(mesh)), folder / f"{mesh}-one-rank", 1)
 
 
-def growth(folder: Path, mesh: str) -> Figures:
-    """Over the first steps, which are alike on every mesh."""
-    output = folder / f"{mesh}-growth"
-    tables = cantilever(_cells(mesh)) | {
-        "solver": {"max_steps": 4},
-        "output": {"checkpoint_seconds": 1e9},
-    }
-    summary = optimise(tables, output, RANKS)
-    step = np.diff([row["seconds"] for row in read_history(output / "history.csv")]).mean()
+def alone(folder: Path, mesh: str) -> Figures:
+    yield "ours", _ours(cantilever(_cells(mesh)), folder / mesh)
+
+
+def messages(folder: Path, mesh: str) -> Figures:
+    """By PETSc's log: a whole run less a run of one step, which has the same set-up and output."""
+    log, totals = folder / "petsc.log", []
+    for solver in ({}, {"max_steps": 1}):
+        tables = cantilever(_cells(mesh)) | {"solver": solver}
+        summary = optimise(tables, folder / "messages", RANKS, PETSC_OPTIONS=f"-log_view :{log}")
+        counts = re.findall(
+            r"^MPI (?:Msg Count|Msg Len \(bytes\)|Reductions): +(\S+)", log.read_text(), re.M
+        )
+        totals.append([summary["steps"], *map(float, counts)])
+    steps, *traffic = np.subtract(*totals)
     yield (
-        "per cell",
-        {
-            "microseconds a step": 1e6 * step / summary["cells"],
-            "KiB": 2**20 * summary["gib"] / summary["cells"],
-        },
+        "a rank in a step",
+        dict(zip(("messages", "bytes", "reductions"), traffic / steps, strict=True)),
     )
 
 
@@ -94,7 +105,7 @@ def example(folder: Path, name: str) -> Figures:
     tables = tomllib.loads((EXAMPLES / f"{stem}.toml").read_text())
     tables["solver"] |= {"strategy": strategy} if strategy else {}
     ranks = RANKS if len(tables["mesh"]["cells"]) == 3 else 1
-    yield "ours", _brief(optimise(tables, folder / name, ranks))
+    yield "ours", _ours(tables, folder / name, ranks)
 
 
 def bracket(folder: Path, _: str) -> Figures:
@@ -102,11 +113,11 @@ def bracket(folder: Path, _: str) -> Figures:
     tables, mesh = tomllib.loads((HERE / "ge-bracket.toml").read_text()), HERE / "ge_bracket.vtu"
     if mesh.exists():
         tables["mesh"]["file"] = str(mesh)
-        yield "ours", _brief(optimise(tables, folder / "ge-bracket", RANKS))
+        yield "ours", _ours(tables, folder / "ge-bracket")
 
 
 def assembly(folder: Path, _: str) -> Figures:
-    yield "microseconds per cell", _json_from(sys.executable, "-m", "benchmarks.assembly")
+    yield "microseconds", _json_from(sys.executable, "-m", "benchmarks.assembly")
 
 
 def compilation(folder: Path, mesh: str) -> Figures:
@@ -115,13 +126,14 @@ def compilation(folder: Path, mesh: str) -> Figures:
         names = ("PYOP2_CACHE_DIR", "FIREDRAKE_TSFC_KERNEL_CACHE_DIR", "XDG_CACHE_HOME")
         caches = {name: f"{empty}/{name}" for name in names}
         cold, warm = (optimise(tables, folder / "cold", RANKS, **caches) for _ in range(2))
-    yield "seconds", cold["process_seconds"] - warm["process_seconds"]
+    yield "ours", {"seconds": cold["process_seconds"] - warm["process_seconds"]}
 
 
 MEASURES = [
     *((against_peer, mesh) for mesh in ("240x120", "40x20x20", "80x40x40")),
     (one_rank, "80x40x40"),
-    *((growth, mesh) for mesh in ("40x20x20", "80x40x40", "126x63x63")),
+    (alone, "126x63x63"),
+    (messages, "40x20x20"),
     (assembly, "40x20x20"),
     (compilation, "20x10x10"),
     (bracket, "ge"),
@@ -135,15 +147,20 @@ def main() -> None:
     parser.add_argument("only", nargs="*", help=f"some of: {' '.join(named)}")
     parser.add_argument("-o", "--output", type=Path, default=Path("results/benchmarks"))
     arguments = parser.parse_args()
+    if unknown := set(arguments.only) - set(named):
+        parser.error(f"no such measure: {', '.join(sorted(unknown))}")
     folder = arguments.output.resolve()
     folder.mkdir(parents=True, exist_ok=True)
+    run: Run = {}
     for name in arguments.only or named:
         task, subject = named[name]
         for label, figures in task(folder, subject):
+            run.setdefault(name, {})[label] = figures
             line = json.dumps({"measure": name, label: figures})
             print(line, flush=True)
             with (folder / "figures.jsonl").open("a") as file:
                 print(line, file=file)
+    print(*against_targets(run), sep="\n")
 
 
 if __name__ == "__main__":
