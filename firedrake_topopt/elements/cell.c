@@ -167,8 +167,11 @@ static void cell_stiffness(double *restrict K, const double *x, const double *la
     Cell cell;
     prepare(x, law, elasticity, &cell);
     hold(&cell, free);
-    FOR(i, NA) FOR(j, NA) FOR(k, NS) FOR(l, NS)
-        cell.A[k][l] -= cell.A[k][NS + i] * cell.enhanced_inverse[i][j] * cell.A[NS + j][l];
+    FOR(i, NA) {
+        double relaxed[NS] = {0};
+        FOR(j, NA) FOR(l, NS) relaxed[l] += cell.enhanced_inverse[i][j] * cell.A[NS + j][l];
+        FOR(k, NS) FOR(l, NS) cell.A[k][l] -= cell.A[k][NS + i] * relaxed[l];
+    }
     double AB[NS][ND];
     FOR(k, NS) {
         double row[ND] = {0};

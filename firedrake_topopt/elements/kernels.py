@@ -16,6 +16,7 @@ from pyop2 import op2
 from ..materials import VOIGT, Law
 from ..mesh.shapes import shape_of
 from .condensation import Residual
+from .in_place import InPlace
 from .spaces import Spaces
 
 
@@ -81,44 +82,58 @@ class TunedCondensation:
         self._law_values = get_interpolator(
             firedrake.interpolate(values, self._law.function_space())
         )
+        self._law_is_stale = True
         self._code = _source(spaces)
         self._elasticity = op2.Global(elasticity.size, elasticity.ravel(), float, comm=phase.comm)
         self._kernels: dict[str, op2.Kernel] = {}
         self._stiffness = _allocate(spaces.displacement, spaces.displacement)
+        self._in_place = InPlace(self._stiffness.handle, spaces.displacement)
 
     @cached_property
     def _tangent(self) -> tuple[op2.Mat, op2.Mat]:
         phase, displacement = self._spaces.phase, self._spaces.displacement
         return _allocate(phase, phase), _allocate(displacement, phase)
 
-    def _run(self, name: str, outputs: list[Any], *inputs: Function | Cofunction) -> None:
+    def _run(
+        self,
+        name: str,
+        outputs: list[Any],
+        *inputs: Function | Cofunction,
+        cells: op2.Subset | None = None,
+    ) -> None:
         if name not in self._kernels:
             # loopy's cache tells wrappers apart by name, and never looks at this code.
             unique = f"{name}_{crc32(self._code.encode()):x}"
             code = self._code.replace(f" {name}(", f" {unique}(")
             self._kernels[name] = op2.Kernel(code, unique, requires_zeroed_output_arguments=True)
+        if self._law_is_stale:
+            self._law_values.assemble(tensor=self._law)
+            self._law_is_stale = False
         mesh = self._spaces.mesh
         coordinates, law, *others = (
             field.dat(op2.READ, field.cell_node_map())
             for field in (mesh.coordinates, self._law, *inputs)
         )
         shared = (coordinates, law, self._elasticity(op2.READ))
-        op2.par_loop(self._kernels[name], mesh.cell_set, *outputs, *shared, *others)
+        over = mesh.cell_set if cells is None else cells
+        op2.par_loop(self._kernels[name], over, *outputs, *shared, *others)
 
-    def _assemble(self, name: str, matrices: list[op2.Mat], *inputs: Function) -> None:
+    def _into(self, matrix: op2.Mat) -> Any:
         nodes = self._spaces.phase.cell_node_map()
-        for matrix in matrices:
-            matrix.zero()
-        self._run(name, [matrix(op2.INC, (nodes, nodes)) for matrix in matrices], *inputs)
-        for matrix in matrices:
-            matrix.assemble()
+        return matrix(op2.INC, (nodes, nodes))
 
     def refresh(self) -> None:
-        self._law_values.assemble(tensor=self._law)
+        self._law_is_stale = True
 
     def stiffness(self) -> PETSc.Mat:
-        self._assemble("cell_stiffness", [self._stiffness], self._free)
-        return self._stiffness.handle
+        matrix, in_place = self._stiffness, self._in_place
+        matrix.zero()
+        if self._spaces.mesh.comm.size > 1:
+            self._run("cell_stiffness", [self._into(matrix)], self._free, cells=in_place.shared)
+        with in_place.output() as values:
+            self._run("cell_stiffness", [values], self._free, cells=in_place.inner)
+        matrix.assemble()
+        return matrix.handle
 
     def residual(self, displacement: Function) -> Residual:
         value = op2.Global(1, 0.0, float, comm=displacement.comm)
@@ -128,7 +143,11 @@ class TunedCondensation:
         return Residual(float(value.data_ro[0]), *(part.dat.data_ro for part in parts))
 
     def tangent(self, displacement: Function) -> tuple[PETSc.Mat, PETSc.Mat]:
-        self._assemble("cell_tangent", list(self._tangent), displacement, self._free)
+        for matrix in self._tangent:
+            matrix.zero()
+        self._run("cell_tangent", list(map(self._into, self._tangent)), displacement, self._free)
+        for matrix in self._tangent:
+            matrix.assemble()
         return self._tangent[0].handle, self._tangent[1].handle
 
     def recover(self, displacement: Function) -> Function:

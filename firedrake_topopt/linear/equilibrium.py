@@ -6,7 +6,7 @@ import numpy as np
 from petsc4py import PETSc
 
 from ..model import Mechanics, Model
-from .arrays import add_diagonal
+from .arrays import add_diagonal, multiply
 from .multigrid import box_prolongations, rigid_body_modes
 from .solver import PRESETS, LinearSolver
 
@@ -81,12 +81,20 @@ class Equilibrium:
         self.assemble()
         displacements = model.u
         for u, force, imbalance in zip(
-            displacements, model.forces(), model.mechanics().imbalance, strict=True
+            displacements, model.forces(), self._imbalances(), strict=True
         ):
             floor = EXACT / 100 * abs(model.total(force * u)) ** 0.5
             u += self.respond(imbalance, reduction, floor)
         model.set_displacements(displacements)
         return model.mechanics()
+
+    def _imbalances(self) -> list[np.ndarray]:
+        """A product with the assembled matrix is much cheaper than a pass over the cells."""
+        model = self.model
+        if model.mechanical_terms:  # these may push on the nodes too
+            return model.mechanics().imbalance
+        pairs = zip(model.forces(), model.u, strict=True)
+        return [force - multiply(self.matrix, u).reshape(u.shape) for force, u in pairs]
 
 
 def _has_cholmod() -> bool:

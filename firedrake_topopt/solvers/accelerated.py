@@ -53,7 +53,11 @@ class Accelerated(Strategy):
         model, numbers = self.model, self.numbers
         start, warming = Snapshot.of(model), numbers["steps"] < self.warm_up.steps
         minimiser = self._minimise_bound()
-        ceiling = self._harden() if warming else self._mechanics.value + model.phase_energy()
+        ceiling, hardened = self._mechanics.value, warming
+        if warming:
+            self.warm_up.apply(numbers["steps"] + 1)
+            ceiling += _LEEWAY * abs(ceiling)
+        ceiling += model.phase_energy()
         while True:
             momentum = numbers["streak"] / (numbers["streak"] + 3)
             momentum = min(momentum, _WARM_UP_MOMENTUM) if warming else momentum
@@ -61,6 +65,8 @@ class Accelerated(Strategy):
             try:
                 mechanics = self.equilibrium.solve(_REDUCTION)
                 energy = mechanics.value + model.phase_energy()
+                if hardened and energy > ceiling:
+                    ceiling, hardened = ceiling + self._cost_of_hardening(start), False
                 if not energy <= ceiling + _ROUND_OFF * abs(ceiling):
                     raise SolverError("the energy rises")
                 break
@@ -76,7 +82,7 @@ class Accelerated(Strategy):
                     raise SolverError(f"the step collapsed: {error}") from None
                 numbers["caution"] *= 2
                 self._mechanics = self.equilibrium.solve(_REDUCTION**2)
-                ceiling = self._mechanics.value + model.phase_energy()
+                ceiling, hardened = self._mechanics.value + model.phase_energy(), False
                 minimiser = self._minimise_bound()
 
         self._mechanics = mechanics
@@ -88,13 +94,14 @@ class Accelerated(Strategy):
         force = unresolved_force(model, model.phi, residual, self.reference_friction)
         return Step(self.equivalent_duration(model.phi - start.phi, force), energy, not warming)
 
-    def _harden(self) -> float:
-        """Move on in the warm-up, and return a generous guess at the same design's new energy."""
-        before = self._mechanics.value
-        self.warm_up.apply(self.numbers["steps"] + 1)
+    def _cost_of_hardening(self, start: Snapshot) -> float:
+        """A generous guess at what the warm-up's new law adds to the old design's energy."""
+        trial = Snapshot.of(self.model)
+        start.restore(self.model)
+        change = self.model.mechanics().value - self._mechanics.value
+        trial.restore(self.model)
         # At the old displacement the value falls short by a term of second order.
-        change = self.model.mechanics().value - before
-        return before + max(change, 2 * change) + _LEEWAY * abs(before) + self.model.phase_energy()
+        return 2 * max(change, 0.0)
 
     def _carried_on(self, minimiser: np.ndarray, momentum: float) -> np.ndarray:
         advance = minimiser - self.arrays["minimiser"]
