@@ -39,7 +39,7 @@ def stop_at(step):
 @pytest.mark.parametrize("strategy", STRATEGIES)
 @pytest.mark.parametrize("preset", ["direct", "iterative"])
 def test_a_resumed_run_takes_the_steps_of_an_unbroken_one(tmp_path, strategy, preset):
-    steps = 7 if strategy == "tao" else 14  # quasi-Newton steps soon blow up any round-off
+    steps = 14  # enough for TAO to blow up any round-off
     settings = {
         **STRATEGIES[strategy],
         "solver.max_steps": steps,

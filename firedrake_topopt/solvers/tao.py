@@ -4,6 +4,8 @@ A step is a short quasi-Newton run inside a move limit. The volume constraint an
 inequalities enter through an augmented Lagrangian, whose multipliers change between steps.
 """
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -21,6 +23,23 @@ from .warm_up import WarmUp
 _MOVE_LIMIT = 0.2
 _VOLUME_PENALTIES = (10.0, 50.0)  # in and after the warm-up, times the price of material
 _MOST_STALLS = 10
+
+
+@contextmanager
+def _repeatable_sums() -> Iterator[None]:
+    """PETSc fuses sums over vectors that happen to lie side by side in memory.
+
+    That changes the round-off from run to run, and quasi-Newton steps blow it up.
+    """
+    options = PETSc.Options()
+    added = [name for name in ("vec_mdot_use_gemv", "vec_maxpy_use_gemv") if name not in options]
+    for name in added:
+        options[name] = False
+    try:
+        yield
+    finally:
+        for name in added:
+            del options[name]
 
 
 class Tao(Strategy):
@@ -64,6 +83,7 @@ class Tao(Strategy):
             raise SolverError("the objective or a constraint is not finite")
         return merit, gradient
 
+    @_repeatable_sums()
     def _minimise(self, start: np.ndarray, stiffness: float) -> tuple[np.ndarray, np.ndarray]:
         """The best design that TAO finds, and the gradient there."""
         model, roots = self.model, self._roots
