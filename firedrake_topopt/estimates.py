@@ -8,12 +8,12 @@ from .errors import ProblemError
 
 GIB = 2**30
 _BYTES_PER_RANK = 0.3 * GIB
-# By dimension and linear solver, rounded up from the benchmarks.
+# By dimension and linear solver, rounded up from the benchmarks; the direct ones are rough.
 _BYTES_PER_NODE = {
     (2, "iterative"): 3500,
     (2, "direct"): 5000,
-    (3, "iterative"): 15_000,
-    (3, "direct"): 15_000,
+    (3, "iterative"): 18_000,
+    (3, "direct"): 18_000,
 }
 # A step's share of one core for each node, and the steps' cost in accelerated steps.
 _SECONDS_PER_NODE = {2: 6e-6, 3: 3.5e-5}
