@@ -5,6 +5,7 @@ nav:
   - index.md
   - tutorial.md
   - problem-file.md
+  - meshes.md
   - parameters.md
   - results.md
   - studies.md

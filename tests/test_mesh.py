@@ -7,6 +7,7 @@ import gmsh
 import meshio
 import numpy as np
 import pytest
+from decks import select
 from helpers import cantilever, distorted, shared, write_mesh
 from hypothesis import given
 from hypothesis import settings as effort
@@ -17,15 +18,9 @@ from firedrake_topopt import ProblemError
 from firedrake_topopt.mesh.conditions import build_conditions
 from firedrake_topopt.mesh.geometry import Geometry, box
 from firedrake_topopt.mesh.reader import read_geometry
-from firedrake_topopt.mesh.selection import Selected
-from firedrake_topopt.problem.where import Selection
 
 # Firedrake's kernels make the processor flush subnormal numbers to zero.
 floats = partial(st.floats, allow_subnormal=False)
-
-
-def select(geometry, where):
-    return Selected(geometry, Selection.model_validate(where), "load[0]")
 
 
 def span(length):
@@ -147,7 +142,8 @@ def gmsh_files(tmp_path_factory):
     gmsh.model.addPhysicalGroup(3, [1], 9, name="body again")
     gmsh.option.setNumber("Mesh.MeshSizeMin", 0.5)
     gmsh.model.mesh.generate(3)
-    gmsh.write(str(folder / "block.bdf"))
+    for suffix in ("bdf", "med", "unv", "vtk"):
+        gmsh.write(str(folder / f"block.{suffix}"))
     gmsh.option.setNumber("Mesh.SaveGroupsOfNodes", 1)
     gmsh.write(str(folder / "block.inp"))
     for version in (2.2, 4.1):
@@ -174,6 +170,9 @@ def gmsh_files(tmp_path_factory):
         "WINDOWS.MSH",
         "block.bdf",
         "block.inp",
+        "block.med",
+        "block.unv",
+        "block.vtk",
     ],
 )
 def test_every_format_gives_the_same_body(gmsh_files, name):
@@ -188,7 +187,10 @@ def test_every_format_gives_the_same_body(gmsh_files, name):
             select(geometry, "other")
 
 
-@pytest.mark.parametrize("name", ["2.2-0.msh", "4.1-0.msh", "4.1-1.msh", "block.bdf"])
+@pytest.mark.parametrize(
+    "name",
+    ["2.2-0.msh", "4.1-0.msh", "4.1-1.msh", "block.bdf", "block.med", "block.unv", "block.vtk"],
+)
 @pytest.mark.parametrize("share", [0, 0.3, 0.9])
 def test_a_truncated_file_is_refused(gmsh_files, tmp_path, name, share):
     raw = (gmsh_files / name).read_bytes()
@@ -262,3 +264,65 @@ def test_design_ignores_scale_mirroring_and_numbering(tmp_path_factory, scale, m
     order, sign = np.random.default_rng(seed).permutation(len(grid.points)), -1 if mirrored else 1
     other = Geometry(grid.points[order] * [sign * scale, scale], np.argsort(order)[grid.cells])
     assert compliance(other, scale, sign) == pytest.approx(compliance(grid, 1, 1), rel=1e-7)
+
+
+def gmsh_22(cells, more=""):
+    """Two unit squares side by side."""
+    nodes = "1 0 0 0\n2 1 0 0\n3 2 0 0\n4 0 1 0\n5 1 1 0\n6 2 1 0"
+    listed = "".join(f"{number} {cell}\n" for number, cell in enumerate(cells, 1))
+    return (
+        f"$MeshFormat\n2.2 0 8\n$EndMeshFormat\n$Nodes\n6\n{nodes}\n$EndNodes\n"
+        f"$Elements\n{len(cells)}\n{listed}$EndElements\n{more}"
+    )
+
+
+def test_gmsh_22_gives_each_cell_its_own_group_and_data(tmp_path):
+    data = '$ElementData\n1\n"zone"\n1\n0.0\n3\n0\n1\n2\n1 4\n2 9\n$EndElementData\n'
+    (tmp_path / "m.msh").write_text(gmsh_22(["3 2 7 1 1 2 5 4", "3 2 8 1 2 3 6 5"], data))
+    geometry = read_geometry(tmp_path / "m.msh")
+    for where, x in ((7, 0.5), (8, 1.5), ({"field": "zone", "value": 9}, 1.5)):
+        assert select(geometry, where).shares() @ geometry.points == pytest.approx([x, 0.5])
+
+
+def test_gmsh_runs_no_script_and_spares_the_callers_model(tmp_path):
+    script = f'Printf("ran") > "{tmp_path / "ran"}";\n'
+    (tmp_path / "m.msh").write_text(gmsh_22(["3 2 7 1 1 2 5 4"]))
+    (tmp_path / "m.msh.opt").write_text(script)
+    (tmp_path / "script.msh").write_text(script)
+    gmsh.initialize(interruptible=False)
+    gmsh.model.add("mine")
+    assert len(read_geometry(tmp_path / "m.msh").cells) == 1
+    assert gmsh.model.getCurrent() == "mine"
+    gmsh.finalize()
+    with pytest.raises(ProblemError, match="not in its format"):
+        read_geometry(tmp_path / "script.msh")
+    assert not (tmp_path / "ran").exists()
+
+
+def test_a_universal_files_groups_of_nodes(gmsh_files, tmp_path):
+    group = f"{20:10}{f'{0:10}' * 6}{1:10}\ncorner\n{7:10}{1:10}{0:10}{0:10}\n"
+    text = (gmsh_files / "block.unv").read_text(encoding="utf-8")
+    (tmp_path / "m.unv").write_text(f"{text}    -1\n  2467\n{group}    -1\n", encoding="utf-8")
+    geometry = read_geometry(tmp_path / "m.unv")
+    assert geometry.points[select(geometry, "corner").nodes()].tolist() == [[0, 0, 1]]
+
+
+def test_a_structured_vtk_file(tmp_path):
+    (tmp_path / "m.vtk").write_text(
+        "# vtk DataFile Version 3.0\nvoxels\nASCII\nDATASET STRUCTURED_POINTS\nDIMENSIONS 3 2 2\n"
+        "ORIGIN 0 0 0\nSPACING 1 2 3\nCELL_DATA 2\nSCALARS zone int\nLOOKUP_TABLE default\n4 9\n"
+    )
+    geometry = read_geometry(tmp_path / "m.vtk")
+    assert geometry.cell_volumes == pytest.approx([6, 6])
+    assert select(geometry, 9).shares() @ geometry.points == pytest.approx([1.5, 1, 1.5])
+
+
+def test_a_plate_with_units_needs_its_thickness():
+    settings = {
+        "mesh.size": ["80 mm", "40 mm"],
+        "material.young_modulus": "70 GPa",
+        "load": [{"where": {"x": "80 mm"}, "force": [0, "-1 kN"]}],
+    }
+    (warning,) = topopt.check(cantilever((4, 2), settings))["warnings"]
+    assert "mesh.thickness" in warning and "1 m thick" in warning
+    assert not topopt.check(cantilever((4, 2), settings | {"mesh.thickness": "1 m"}))["warnings"]

@@ -1,26 +1,26 @@
 """A whole mesh as arrays. One rank holds it, to set a problem up and to draw the result."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
 from ..errors import ProblemError
+from ..readers.record import no_indices
 from .shapes import HEXAHEDRON, QUADRILATERAL, Shape, shape_of
-
-
-def _no_indices() -> np.ndarray:
-    return np.empty(0, dtype=int)
 
 
 @dataclass(frozen=True)
 class Group:
     """A named part of a mesh file. One name may stand for a node set and a cell set at once."""
 
-    nodes: np.ndarray = field(default_factory=_no_indices)
-    cells: np.ndarray = field(default_factory=_no_indices)
+    nodes: np.ndarray = field(default_factory=no_indices)
+    cells: np.ndarray = field(default_factory=no_indices)
     facets: tuple[np.ndarray, ...] = ()  # blocks of corner lists
+    doubt: str = ""  # to warn of, if it is used
+    fault: str = ""  # why it cannot be used
+    listed: bool = True  # among the known names, in a message
 
     @staticmethod
     def union(groups: Sequence["Group"]) -> "Group":
@@ -31,6 +31,16 @@ class Group:
         )
 
 
+@dataclass(frozen=True)
+class FileFacts:
+    """What a mesh file says beyond its nodes, cells and groups."""
+
+    warnings: tuple[str, ...] = ()
+    planes: tuple[str, ...] = ()  # "stress" or "strain", by the element types
+    thicknesses: tuple[float, ...] = ()  # of its sections
+    tied: np.ndarray = field(default_factory=no_indices)  # nodes at which a tie joins parts
+
+
 @dataclass(frozen=True, eq=False)
 class Geometry:
     points: np.ndarray
@@ -38,6 +48,7 @@ class Geometry:
     groups: dict[str, Group] = field(default_factory=dict)
     fields: dict[str, dict[str, Group]] = field(default_factory=dict)  # by name, then by value
     grid: tuple[int, ...] | None = None  # of a box: its cells per axis; nodes are in C order
+    facts: FileFacts = FileFacts()
 
     @property
     def dimension(self) -> int:
@@ -86,6 +97,22 @@ class Geometry:
         """Add up at each node the values given for every corner of some cells or facets."""
         return np.bincount(entities.ravel(), values.ravel(), len(self.points)).astype(float)
 
+    def renumbered(self, numbers: np.ndarray, points: np.ndarray) -> "Geometry":
+        """With node i as node `numbers[i]` of `points`."""
+
+        def moved(groups: dict[str, Group]) -> dict[str, Group]:
+            return {
+                name: replace(g, nodes=numbers[g.nodes], facets=tuple(numbers[f] for f in g.facets))
+                for name, g in groups.items()
+            }
+
+        fields = {name: moved(groups) for name, groups in self.fields.items()}
+        facts = replace(self.facts, tied=numbers[self.facts.tied])
+        return Geometry(points, numbers[self.cells], moved(self.groups), fields, facts=facts)
+
+    def cells_at(self, nodes: np.ndarray) -> np.ndarray:
+        return np.flatnonzero(np.isin(self.cells, nodes).any(axis=1))
+
     def facets_of(self, cells: np.ndarray) -> np.ndarray:
         return cells[:, self.shape.facets].reshape(-1, len(self.shape.facets[0]))
 
@@ -95,27 +122,44 @@ class Geometry:
         labels = label_entities(facets)
         return facets[np.bincount(labels)[labels] == 1]
 
+    @cached_property
+    def _facet_labels(self) -> np.ndarray:
+        return label_entities(self.facets_of(self.cells))
+
+    @property
+    def free_facets(self) -> np.ndarray:
+        """Which of `facets_of(cells)` belong to one cell only."""
+        return np.bincount(self._facet_labels)[self._facet_labels] == 1
+
     def pinched_edges(self) -> int:
         """How many edges have over two boundary facets: the rims of cracks inside a 3D mesh."""
         if self.grid or self.dimension == 2:
             return 0
-        facets = self.boundary_of(self.cells)
+        facets = self.facets_of(self.cells)[self.free_facets]
+        facets = facets[~np.isin(facets, self.facts.tied).all(axis=1)]
         edges = np.column_stack([facets.ravel(), np.roll(facets, 1, axis=1).ravel()])
         return int(np.sum(np.bincount(label_entities(edges)) > 2))
 
     def pieces(self) -> np.ndarray:
-        """A label for each cell, shared by cells that hang together through facets."""
+        """A label for each cell, shared by cells that hang together through facets or ties."""
         if self.grid:
             return np.zeros(len(self.cells), dtype=int)
-        facets = label_entities(self.facets_of(self.cells))
+        facets = self._facet_labels
         owners = np.arange(len(facets)) // len(self.shape.facets)
-        return components(owners, len(self.cells) + facets)[: len(self.cells)]
+        # Tied tetrahedra may share nodes only, where their diagonals cross.
+        cell, corner = np.nonzero(np.isin(self.cells, self.facts.tied))
+        links = np.concatenate([facets, len(facets) + self.cells[cell, corner]])
+        return components(np.append(owners, cell), len(self.cells) + links)[: len(self.cells)]
 
 
 def _determinants(corners: np.ndarray, shape: Shape) -> np.ndarray:
     """The Jacobian's determinant, indexed [cell, quadrature point]."""
     gradients = shape.gradients(shape.quadrature[0])
     return np.stack([np.linalg.det(gradient.T @ corners) for gradient in gradients], axis=1)
+
+
+class DegenerateCells(ProblemError):
+    first: int
 
 
 def right_handed(points: np.ndarray, cells: np.ndarray) -> np.ndarray:
@@ -129,9 +173,12 @@ def right_handed(points: np.ndarray, cells: np.ndarray) -> np.ndarray:
     bad = repeated | (volumes.min(axis=1) <= 1e-12 * reach**shape.dimension)
     if bad.any():
         centre = points[cells[bad][0]].mean(axis=0).round(6).tolist()
-        raise ProblemError(
-            f"has {bad.sum()} degenerate (flat or folded) cells, the first near {centre}; remesh"
+        kind = "collapsed, as to a wedge" if repeated[bad][0] else "flat or folded"
+        error = DegenerateCells(
+            f"has {bad.sum()} degenerate ({kind}) cells, the first near {centre}; remesh"
         )
+        error.first = int(bad.argmax())
+        raise error
     return np.where(inverted[:, None], cells[:, shape.mirrored], cells)
 
 

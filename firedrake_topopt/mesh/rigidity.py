@@ -21,7 +21,8 @@ def require_supported(geometry: Geometry, held: np.ndarray) -> None:
                 "the body"
                 if count == 1
                 else f"the loose piece around {_rounded(points.mean(axis=0), geometry.extent)} "
-                f"(the mesh has {count} pieces that share no facet)"
+                f"(the mesh has {count} pieces that share no facet; pieces that merely touch, "
+                "or are in contact, are not joined)"
             )
             raise ProblemError(f"support: {body} is free to move as a rigid body: {motions}")
 

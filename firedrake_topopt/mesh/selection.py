@@ -41,6 +41,7 @@ class Selected:
             self.fail("z means nothing on a 2D mesh")
         if any(len(shape.center) != geometry.dimension for shape in self.rounds):
             self.fail(f"center needs {geometry.dimension} numbers")
+        self.warnings: list[str] = []
         self.group = self._group()
 
     def fail(self, cause: str) -> NoReturn:
@@ -49,7 +50,8 @@ class Selected:
     def _find(self, kind: str, name: object, known: Mapping[str, T]) -> T:
         alike = [other for other in known if _folded(other) == _folded(str(name))]
         if str(name) not in known and len(alike) != 1:
-            self.fail(unknown(kind, str(name), known))
+            listed = [key for key, item in known.items() if getattr(item, "listed", True)]
+            self.fail(unknown(kind, str(name), listed))
         return known[str(name) if str(name) in known else alike[0]]
 
     def _group(self) -> Group | None:
@@ -59,8 +61,29 @@ class Selected:
             kind, names = "value", self.where.value
         if names is None:
             return None
-        listed = names if isinstance(names, tuple) else [names]
-        return Group.union([Group(), *(self._find(kind, name, known) for name in listed)])
+        groups = []
+        for name in names if isinstance(names, tuple) else [names]:
+            groups.append(group := self._find(kind, name, known))
+            if group.fault:
+                self.fail(f"{kind} {name!r} {group.fault}")
+            if group.doubt:
+                self.warnings.append(f"{self.key}.where: {kind} {name!r} {group.doubt}.")
+        return self._united(groups)
+
+    def _united(self, groups: list[Group]) -> Group:
+        """Where sets of nodes, cells and facets are named together, each counts as all of them."""
+        geometry, parts = self.geometry, [Group(), *groups]
+        whole = Group.union(parts)
+        for group in groups:
+            if len(whole.nodes) and not len(group.nodes):
+                parts.append(Group(nodes=geometry.cells[group.cells].ravel()))
+            if len(whole.cells) and not len(group.cells):
+                parts.append(Group(cells=geometry.cells_at(group.nodes)))
+        if whole.facets:
+            loose = Group.union([part for part in parts if not part.facets]).nodes
+            facets = geometry.facets_of(geometry.cells[geometry.cells_at(loose)])
+            parts.append(Group(facets=(facets[np.isin(facets, loose).all(axis=1)],)))
+        return Group.union(parts)
 
     def _nothing(self) -> NoReturn:
         points = self.geometry.points
@@ -118,12 +141,12 @@ class Selected:
         return share
 
     def _group_cells(self) -> np.ndarray:
-        cells, group = self.geometry.cells, self.group
+        group = self.group
         if group is None:
-            return np.arange(len(cells))
+            return np.arange(len(self.geometry.cells))
         if len(group.cells):
             return group.cells
-        return np.flatnonzero(np.isin(cells, group.nodes).any(axis=1))
+        return self.geometry.cells_at(group.nodes)
 
     def cells(self) -> np.ndarray:
         """Every cell that the region reaches into, so that a thin region never vanishes."""

@@ -13,8 +13,8 @@ from vtkmodules.vtkFiltersGeometry import vtkDataSetSurfaceFilter
 
 from ..errors import ProblemError
 from ..mesh.geometry import Geometry
+from ..mesh.grid import as_grid, attach, filtered, values_of
 from .design import Design
-from .grid import as_grid, attach, filtered, values_of
 
 _CLEARANCE = 0.02  # between the level and any node's value, so that no triangle collapses
 _SMOOTHING_PASSES = 10

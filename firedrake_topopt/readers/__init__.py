@@ -1,0 +1,63 @@
+"""A module for each kind of mesh file. All give the same record, and none needs Firedrake."""
+
+from pathlib import Path
+
+import numpy as np
+
+from ..errors import ProblemError
+from . import abaqus, apart, nastran, xdmf
+from .record import MeshFile
+
+FORMATS = {
+    ".inp": "abaqus",
+    **dict.fromkeys((".bdf", ".nas", ".fem", ".dat", ".blk", ".bulk"), "nastran"),
+    **dict.fromkeys((".msh", ".med", ".unv"), "gmsh_files"),
+    **dict.fromkeys((".vtu", ".vtk", ".vtp", ".vts", ".vtr", ".vti"), "vtk_files"),
+    **dict.fromkeys((".xdmf", ".xmf"), "xdmf"),
+}
+_DECKS = {"abaqus": abaqus, "nastran": nastran}
+
+
+def _format(path: Path) -> str:
+    packed = path.suffix.lower() == ".gz"
+    suffix = (path.with_suffix("") if packed else path).suffix.lower()
+    if suffix not in FORMATS or packed and FORMATS[suffix] not in _DECKS:
+        raise ProblemError(f"has an unknown format; use one of {', '.join(FORMATS)}")
+    if not path.is_file():
+        raise ProblemError("does not exist")
+    if not path.stat().st_size:
+        raise ProblemError("is empty")
+    with path.open("rb") as file:
+        start = file.read(200).lstrip(b"\xef\xbb\xbf \t\r\n")
+    # CalculiX GraphiX gives its decks Gmsh's suffix.
+    return "abaqus" if suffix == ".msh" and start.startswith(b"*") else FORMATS[suffix]
+
+
+def read_mesh(path: Path) -> MeshFile:
+    """Raises ProblemError with words that follow the file's name, or else a LineError."""
+    try:
+        kind = _format(path)
+        if kind in _DECKS:
+            with np.errstate(all="ignore"):  # coordinates are checked once they are placed
+                return _DECKS[kind].read(path)
+        return xdmf.read(path) if kind == "xdmf" else apart.read(kind, path)
+    except OSError as error:
+        raise ProblemError(f"cannot be read: {error.strerror or error}") from None
+
+
+def is_deck(path: Path) -> bool:
+    try:
+        return _format(path) in _DECKS
+    except (ProblemError, OSError):
+        return False
+
+
+def input_files(path: Path) -> list[Path]:
+    """The file and all that it draws on, as far as they can be found."""
+    try:
+        kind = _format(path)
+        if kind in _DECKS:
+            return _DECKS[kind].source_of(path).files
+        return xdmf.files(path) if kind == "xdmf" else [path]
+    except (ProblemError, OSError):
+        return [path] if path.is_file() else []
