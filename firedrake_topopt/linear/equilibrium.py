@@ -8,9 +8,8 @@ from petsc4py import PETSc
 from ..model import Mechanics, Model
 from .arrays import add_diagonal, multiply
 from .multigrid import box_prolongations, rigid_body_modes
-from .solver import PRESETS, LinearSolver
-
-EXACT = 1e-8  # a reduction of the residual that leaves no trace in the results
+from .options import FACTORISATIONS, UserOptions
+from .solver import EXACT, PRESETS, LinearSolver
 
 
 @dataclass
@@ -27,6 +26,7 @@ class Equilibrium:
     def __init__(self, model: Model, preset: str) -> None:
         self.model, self.preset = model, preset
         self.counts = Counts()
+        self.options = UserOptions(model.problem.solver.petsc_options)
         # What stands on the diagonal of fixed rows is free, but should resemble the rest.
         dimension = model.spaces.dimension
         self.typical_stiffness = model.problem.material.young_modulus * (
@@ -37,20 +37,22 @@ class Equilibrium:
 
     def _solver(self) -> LinearSolver:
         model, domain = self.model, self.model.domain
-        name, prolongations = f"elasticity {self.preset}", []
-        if self.preset == "direct":
-            name += ", one rank" if model.comm.size == 1 and _has_cholmod() else ""
+        # The user's preconditioner decides which preset goes with it.
+        method = self.options.own("elasticity").get("pc_type")
+        direct = method in FACTORISATIONS if method else self.preset == "direct"
+        name, prolongations = f"elasticity {'direct' if direct else 'iterative'}", []
+        if direct:
+            name += ", one rank" * (model.comm.size == 1 and method != "lu" and _has_cholmod())
         else:
             points = domain.mesh.coordinates.dat.data_ro
             self.matrix.setNearNullSpace(rigid_body_modes(self.matrix, points, model.comm))
-            if domain.grid and (size := model.problem.mesh.size):
+            if method in (None, "mg") and domain.grid and (size := model.problem.mesh.size):
                 prolongations = box_prolongations(domain.grid, size, domain.numbers, model.comm)
             name += ", box" if prolongations else ""
         self.matrix.setOption(PETSc.Mat.Option.SPD, True)
         self.matrix.setOption(PETSc.Mat.Option.SYMMETRY_ETERNAL, True)
-        given = model.problem.solver.petsc_options
         levels = {"pc_mg_levels": len(prolongations) + 1} if prolongations else {}
-        solver = LinearSolver("elasticity", {**PRESETS[name], **levels}, given, self.matrix)
+        solver = LinearSolver("elasticity", {**PRESETS[name], **levels}, self.options, self.matrix)
         solver.set_up()
         if solver.ksp.pc.getType() == "mg":
             for level, prolongation in enumerate(prolongations, 1):
@@ -66,14 +68,20 @@ class Equilibrium:
         return matrix
 
     def respond(
-        self, force: np.ndarray, reduction: float = EXACT, floor: float = 0.0
+        self,
+        force: np.ndarray,
+        reduction: float = EXACT,
+        floor: float = 0.0,
+        load: np.ndarray | None = None,
     ) -> np.ndarray:
-        """K⁻¹ force, with the matrix as last assembled."""
+        """K⁻¹ force, with the matrix as last assembled; see `LinearSolver.solve`."""
         self.counts.linear_solves += 1
         try:
-            return self.solver.solve(force * self.model.free, reduction, floor) * self.model.free
+            return (
+                self.solver.solve(force * self.model.free, reduction, floor, load) * self.model.free
+            )
         finally:
-            self.counts.krylov_iterations += self.solver.ksp.getIterationNumber()
+            self.counts.krylov_iterations += self.solver.iterations
 
     def solve(self, reduction: float = EXACT) -> Mechanics:
         """Restore equilibrium at the present phase, starting from the present displacements."""
@@ -84,7 +92,7 @@ class Equilibrium:
             displacements, model.forces(), self._imbalances(), strict=True
         ):
             floor = EXACT / 100 * abs(model.total(force * u)) ** 0.5
-            u += self.respond(imbalance, reduction, floor)
+            u += self.respond(imbalance, reduction, floor, force * model.free)
         model.set_displacements(displacements)
         return model.mechanics()
 

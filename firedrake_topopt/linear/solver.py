@@ -1,17 +1,16 @@
 """PETSc solvers under named presets, which the user's own options override."""
 
-from collections.abc import Mapping
-from typing import Any
-
 import numpy as np
 from petsc4py import PETSc
-from petsctools import OptionsManager
 
-from ..errors import ProblemError, SolverError
-from .arrays import as_vec
+from ..errors import SolverError, TopoptError
+from ..parallel import total
+from .arrays import as_vec, diagonal_of, multiply
+from .options import Options, SolverOptions, UserOptions, cause
 
-Options = Mapping[str, Any]
-PREFIXES = ("elasticity", "sand", "phase", "tao")
+EXACT = 1e-8  # a reduction of the residual that leaves no trace in the results
+_ROUND_OFF = 1e-13
+_MOST_REFINEMENTS = 10
 
 _MUMPS = {"ksp_type": "preonly", "pc_type": "cholesky", "pc_factor_mat_solver_type": "mumps"}
 _MULTIGRID_CG = {
@@ -50,50 +49,39 @@ PRESETS: dict[str, Options] = {
 }
 
 
-def options_for(prefix: str, preset: Options, given: Options) -> OptionsManager:
-    """A preset, overridden by those of the user's options that carry the prefix."""
-    names = {key.lstrip("-"): value for key, value in given.items()}
-    for name in names:
-        if name.partition("_")[0] not in PREFIXES:
-            raise ProblemError(
-                f"solver.petsc_options.{name}: must start with one of {'_, '.join(PREFIXES)}_"
-            )
-    # TAO's own options already begin with its name.
-    strip = "" if prefix == "tao" else f"{prefix}_"
-    own = {k.removeprefix(strip): v for k, v in names.items() if k.startswith(f"{prefix}_")}
-    return OptionsManager({**preset, **own}, None)
-
-
-def apply_options(options: OptionsManager, solver: Any) -> None:
-    try:
-        options.set_from_options(solver)
-    except PETSc.Error as error:
-        cause = str(error).splitlines()[-1]
-        raise ProblemError(f"solver.petsc_options: PETSc refuses them: {cause}") from None
+def require_real_doubles() -> None:
+    scalar = np.dtype(PETSc.ScalarType)
+    if scalar != np.float64:
+        kind = "complex numbers" if scalar.kind == "c" else "single or another precision"
+        raise TopoptError(
+            f"this PETSc is built for {kind} ({scalar.name}), and firedrake-topopt needs real "
+            "numbers in double precision; use Firedrake's default build"
+        )
 
 
 class LinearSolver:
     """A KSP that takes and gives arrays, and never returns a failed solve."""
 
-    def __init__(self, prefix: str, preset: Options, given: Options, matrix: PETSc.Mat) -> None:
+    def __init__(self, prefix: str, preset: Options, given: UserOptions, matrix: PETSc.Mat) -> None:
         self.name = prefix
         self.ksp = PETSc.KSP().create(matrix.comm)
         self.ksp.setOperators(matrix)
-        self.options = options_for(prefix, preset, given)
+        self.options = SolverOptions(prefix, preset, given)
+        self.iterations = 0  # of the last solve
         self._right = as_vec(np.zeros(matrix.getLocalSize()[0]), matrix.comm)
         self._solution = self._right.duplicate()
         self._configured = False
 
     def set_up(self) -> None:
         if not self._configured:
-            apply_options(self.options, self.ksp)
+            self.options.apply(self.ksp)
             self._configured = True
 
     def update_preconditioner(self) -> None:
         """Build it from the matrix as it is now, for `precondition` to use until the next call."""
         self.set_up()
         self.ksp.pc.setReusePreconditioner(False)
-        with self.options.inserted_options():
+        with self.options.inserted():
             self.ksp.setUp()
             self.ksp.pc.setUp()
         self.ksp.pc.setReusePreconditioner(True)
@@ -103,22 +91,66 @@ class LinearSolver:
         self.ksp.pc.apply(self._right, self._solution)
         return self._solution.array.copy()
 
-    def solve(self, right: np.ndarray, reduction: float, floor: float = 0.0) -> np.ndarray:
-        """Iterate until the residual has shrunk by `reduction`, or is below `floor`."""
+    def solve(
+        self,
+        right: np.ndarray,
+        reduction: float,
+        floor: float = 0.0,
+        load: np.ndarray | None = None,
+    ) -> np.ndarray:
+        """Iterate until the residual has shrunk by `reduction`, or is below `floor`.
+
+        `right` may be what an earlier solution leaves of a `load`.
+        """
         self.set_up()
-        if "ksp_rtol" not in self.options.parameters:
-            self.ksp.setTolerances(rtol=reduction, atol=max(floor, 1e-300))
+        own, natural = self.options.own, self.options.parameters.get("ksp_norm_type") == "natural"
+        self.ksp.setTolerances(
+            rtol=None if "ksp_rtol" in own else reduction,
+            atol=None if "ksp_atol" in own else max(floor * natural, 1e-300),
+        )
         self.ksp.pc.setReusePreconditioner(False)
+        self.iterations = 0
+        solution = self._iterate(right)
+        if own and reduction <= EXACT:
+            solution = self._refined(solution, right, right if load is None else load)
+        return solution
+
+    def _iterate(self, right: np.ndarray) -> np.ndarray:
         self._right.array[:] = right.ravel()
+        self._solution.zeroEntries()
         try:
-            with self.options.inserted_options():
+            with self.options.inserted():
                 self.ksp.solve(self._right, self._solution)
         except PETSc.Error as error:
-            cause = str(error).splitlines()[-1]
-            raise SolverError(f"the {self.name} solver failed: {cause}") from None
+            raise self._failure(cause(error)) from None
+        finally:
+            self.iterations += self.ksp.getIterationNumber()
         code = self.ksp.getConvergedReason()
         if code < 0 or not np.isfinite(self._solution.norm()):
             reasons = vars(PETSc.KSP.ConvergedReason)
-            cause = next(n for n, value in reasons.items() if value == code) if code < 0 else "NaN"
-            raise SolverError(f"the {self.name} solver failed: {cause}")
+            raise self._failure(
+                next(n for n, v in reasons.items() if v == code) if code < 0 else "NaN"
+            )
         return self._solution.array.reshape(right.shape).copy()
+
+    def _refined(self, solution: np.ndarray, right: np.ndarray, load: np.ndarray) -> np.ndarray:
+        """Options can make PETSc call anything converged, so the true residual decides."""
+        matrix = self.ksp.getOperators()[0]
+
+        def norm(values: np.ndarray) -> float:
+            return total(matrix.comm.tompi4py(), values**2) ** 0.5
+
+        size, diagonal = norm(load), diagonal_of(matrix)
+        for passes_left in range(_MOST_REFINEMENTS, -1, -1):
+            residual = right - multiply(matrix, solution).reshape(right.shape)
+            left = norm(residual)
+            if left <= EXACT * size + _ROUND_OFF * norm(diagonal * solution.ravel()):
+                return solution
+            if passes_left:
+                # At the size of the load, or an absolute tolerance would end it at once.
+                solution = solution + left / size * self._iterate(size / left * residual)
+        raise self._failure(f"it leaves a residual of {left / size:.2g} times the load")
+
+    def _failure(self, reason: str) -> SolverError:
+        blame = " under solver.petsc_options" * bool(self.options.own)
+        return SolverError(f"the {self.name} solver failed{blame}: {reason}")

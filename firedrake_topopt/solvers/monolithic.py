@@ -37,7 +37,7 @@ class MonolithicSystem:
             rows.append([coupling, *diagonal])
         self._matrix = PETSc.Mat().createNest(rows, comm=by_phase.comm)
         self._roots = np.sqrt(model.weights)[:, None, None]
-        given, preset = model.problem.solver.petsc_options, equilibrium.preset
+        given, preset = equilibrium.options, equilibrium.preset
         self._solver = LinearSolver("sand", PRESETS[f"sand {preset}"], given, self._matrix)
         if preset == "iterative":
             self._solver.ksp.pc.setType("python")
@@ -89,7 +89,7 @@ class MonolithicSystem:
         try:
             solution = self._solver.solve(right, _REDUCTION)
         finally:
-            counts.krylov_iterations += self._solver.ksp.getIterationNumber()
+            counts.krylov_iterations += self._solver.iterations
         displacements = solution[nodes:].reshape(imbalance.shape) * self.model.free / self._roots
         return np.concatenate([self._scales * solution[:nodes], displacements.ravel()])
 

@@ -20,7 +20,7 @@ class Staggered(BackwardEuler):
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup)
         self.nested = NestedProblem(setup)
-        tangent, given = self.model.smooth_phase_tangent(), self.model.problem.solver.petsc_options
+        tangent, given = self.model.smooth_phase_tangent(), self.equilibrium.options
         self._solver = LinearSolver("phase", PRESETS["phase"], given, tangent)
 
     def start(self) -> None:

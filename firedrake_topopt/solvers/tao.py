@@ -13,7 +13,8 @@ from petsc4py import PETSc
 
 from ..errors import SolverError
 from ..linear.arrays import as_vec
-from ..linear.solver import PRESETS, apply_options, options_for
+from ..linear.options import SolverOptions
+from ..linear.solver import PRESETS
 from ..preparation import Setup
 from .limits import Limit
 from .reduced import NestedProblem
@@ -103,13 +104,13 @@ class Tao(Strategy):
         ]
         point, slope, lower, upper = (as_vec(v, model.comm) for v in (0 * start, start, *reach))
         tao = PETSc.TAO().create(point.comm)
-        options = options_for("tao", PRESETS["tao"], model.problem.solver.petsc_options)
+        options = SolverOptions("tao", PRESETS["tao"], self.equilibrium.options)
         try:
             tao.setSolution(point)
             tao.setVariableBounds(lower, upper)
             tao.setObjectiveGradient(evaluate, slope)
-            apply_options(options, tao)
-            with options.inserted_options():
+            options.apply(tao)
+            with options.inserted():
                 tao.solve()
         finally:
             for item in (tao, point, slope, lower, upper):
