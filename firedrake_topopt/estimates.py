@@ -1,8 +1,13 @@
 """What a run will cost, and whether it fits in memory."""
 
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 
 import psutil
+from mpi4py import MPI
 
 from .errors import ProblemError
 
@@ -18,6 +23,7 @@ _BYTES_PER_NODE = {
 # A step's share of one core for each node, and the steps' cost in accelerated steps.
 _SECONDS_PER_NODE = {2: 6e-6, 3: 3.5e-5}
 _WORK = {"accelerated": 85, "sand": 500, "nand": 1000}
+_own_bytes: ContextVar[float] = ContextVar("own bytes", default=0.0)
 
 
 def estimate_seconds(dimension: int, nodes: int, cases: int, strategy: str, ranks: int) -> float:
@@ -35,14 +41,41 @@ def estimate_bytes(dimension: int, nodes: int, strategy: str, preset: str, ranks
 
 def machine_bytes() -> float:
     """This machine's memory, or less where a container or a batch system sets a limit."""
-    limits = [psutil.virtual_memory().total]
-    membership = Path("/proc/self/cgroup")
-    if membership.exists():
-        group = Path("/sys/fs/cgroup" + membership.read_text().splitlines()[-1].split(":")[-1])
-        files = [folder / "memory.max" for folder in (group, *group.parents)]
-        values = [file.read_text().strip() for file in files if file.exists()]
-        limits += [int(value) for value in values if value.isdecimal()]
-    return float(min(limits))
+    return float(min([psutil.virtual_memory().total, *control_group_limits(Path("/"))]))
+
+
+def control_group_limits(root: Path) -> list[int]:
+    """Of this process's groups and those above them, in version 2 and in version 1."""
+    membership, mount, files = root / "proc/self/cgroup", root / "sys/fs/cgroup", []
+    for line in membership.read_text().splitlines() if membership.exists() else []:
+        _, controllers, name = line.split(":", 2)
+        group = Path(name.lstrip("/"))
+        for folder in (group, *group.parents):
+            if not controllers:
+                files.append(mount / folder / "memory.max")
+            elif "memory" in controllers.split(","):
+                files.append(mount / "memory" / folder / "memory.limit_in_bytes")
+    values = [file.read_text().strip() for file in files if os.access(file, os.R_OK)]
+    return [int(value) for value in values if value.isdecimal()]
+
+
+def _ranks_part(comm: MPI.Comm) -> float:
+    name = MPI.Get_processor_name()
+    return machine_bytes() / comm.allgather(name).count(name)
+
+
+@contextmanager
+def sharing_memory(comm: MPI.Comm) -> Iterator[None]:
+    """Inside, a run on some of these ranks counts only on their part of each machine."""
+    token = _own_bytes.set(_own_bytes.get() or _ranks_part(comm))
+    try:
+        yield
+    finally:
+        _own_bytes.reset(token)
+
+
+def available_bytes(comm: MPI.Comm) -> float:
+    return float(comm.allreduce(_own_bytes.get() or _ranks_part(comm)))
 
 
 def require_memory(needed: float, available: float, key: str) -> None:

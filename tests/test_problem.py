@@ -148,3 +148,27 @@ def test_reading_a_problem_does_not_load_firedrake():
     code = "import sys, firedrake_topopt as t; t.Problem.from_file(sys.argv[1])\n"
     code += "print('firedrake' in sys.modules)"
     assert python("-c", code, EXAMPLES / "mbb.toml").stdout.strip() == "False"
+
+
+@pytest.mark.parametrize(
+    ("text", "kind", "value"),
+    [
+        ("3 Nm", "moment or work", 3),
+        ("3 kNm", "moment or work", 3e3),
+        ("3 Nmm", "moment or work", 3e-3),
+        ("3 kNm/mm", "force", 3e6),
+        ("7.85e-9 t/mm^3", "density", 7850),
+        ("1 metric_ton/m^3", "density", 1000),
+        ("1 short_ton/m^3", "density", 907.18474),
+    ],
+)
+def test_units_as_engineers_write_them(text, kind, value):
+    assert to_si(text, kind) == pytest.approx(value)
+
+
+@pytest.mark.parametrize(
+    ("unit", "remedy"), [("ton/mm^3", "t"), ("tons/m^3", "t"), ("mt/m^3", "t"), ("gr/cm^3", "g")]
+)
+def test_a_misleading_unit_is_refused_with_the_right_one(unit, remedy):
+    with pytest.raises(ValueError, match=f'write "{remedy}"'):
+        to_si(f"7.8 {unit}", "density")

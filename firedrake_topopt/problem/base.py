@@ -6,13 +6,16 @@ from typing import Annotated, Any
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
 
+_MOST_NAMES = 60
+
 
 def unknown(kind: str, name: str, known: Iterable[str]) -> str:
     """A message for a name that does not exist, with the likeliest intended one."""
     names = sorted(known)
     close = get_close_matches(name.lower(), names, n=1)
     guess = f" did you mean {close[0]!r}?" if close else ""
-    return f"unknown {kind} {name!r};{guess} (known: {', '.join(names) or 'none'})"
+    shown = ", ".join(names[:_MOST_NAMES]) + ", ..." * (len(names) > _MOST_NAMES)
+    return f"unknown {kind} {name!r};{guess} (known: {shown or 'none'})"
 
 
 def _not_boolean(value: Any) -> Any:

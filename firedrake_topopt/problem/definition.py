@@ -25,6 +25,7 @@ from .tables import (
     Symmetry,
 )
 from .units import SI_UNITS, UnitUse
+from .where import Selection
 
 _DERIVED_KINDS = {
     "volume_cost": "stress",
@@ -126,6 +127,29 @@ class Problem(Table):
         return self._source
 
     @property
+    def has_units(self) -> bool:
+        """Whether the quantities were written with units, and so are in SI."""
+        use = UnitUse()
+        self.model_validate(self.to_dict(), context=use)
+        return bool(use.quantities or self.mesh.unit)
+
+    @property
+    def given_parameters(self) -> set[str]:
+        """The keys of [design] and [solver] that are not left to their defaults."""
+        return self.design.model_fields_set | self.solver.model_fields_set
+
+    @property
+    def selections(self) -> dict[str, Selection]:
+        """Every `where`, by the key of its table."""
+        tables = {"port": self.port} | {
+            f"{name}[{index}]": table
+            for name, repeated in self
+            if isinstance(repeated, tuple)
+            for index, table in enumerate(repeated)
+        }
+        return {key: table.where for key, table in tables.items() if table and table.where}
+
+    @property
     def symmetry_planes(self) -> list[tuple[int, float]]:
         return [symmetry.plane for symmetry in self.symmetry]
 
@@ -152,9 +176,7 @@ class Problem(Table):
 
     def with_parameters(self, parameters: Mapping[str, Any]) -> Self:
         """A copy with the derived values written out, in SI if the problem has units."""
-        use = UnitUse()
-        self.model_validate(self.to_dict(), context=use)
-        kinds = _DERIVED_KINDS if use.quantities or self.mesh.unit else {}
+        kinds = _DERIVED_KINDS if self.has_units else {}
         return self.with_settings(
             {
                 f"{table}.{key}": f"{value!r} {SI_UNITS[kinds[key]]}" if key in kinds else value
@@ -163,7 +185,7 @@ class Problem(Table):
                     ("solver", Solver.model_fields),
                 )
                 for key in keys
-                if (value := parameters[key]) not in (None, {})
+                if (value := parameters.get(key)) not in (None, {})
             }
         )
 

@@ -1,16 +1,20 @@
 """Reading TOML as people save it, and changing its values by dotted keys."""
 
 import codecs
+import os
 import re
 import tomllib
 import unicodedata
-from collections.abc import Mapping
-from copy import deepcopy
+from collections.abc import Iterable, Mapping
+from numbers import Integral, Real
 from pathlib import Path
 from typing import Any
 
+from pydantic import BaseModel
+
 from ..errors import ProblemError
 
+PATH_KEYS = ("mesh.file", "design.initial")
 # UTF-32 first: its little-endian mark begins with that of UTF-16.
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -71,13 +75,28 @@ def with_settings(data: Mapping[str, Any], settings: Mapping[str, Any]) -> dict[
 
     None removes a key. The index may be left out where a table occurs once.
     """
-    changed = deepcopy(dict(data))
+    changed = _plain(data)
     for key, value in settings.items():
         parts = re.findall(r"[^.\[\]]+", key)
         if not parts:
             raise ProblemError("a setting has no key; expected table.key=VALUE")
-        _assign(changed, parts, deepcopy(value), key)
+        _assign(changed, parts, _plain(value), key)
     return changed
+
+
+def _plain(value: Any) -> Any:
+    """A copy in the types that TOML has, also of paths and of NumPy's numbers and arrays."""
+    if isinstance(value, BaseModel):
+        value = value.model_dump(exclude_unset=True)
+    elif hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return {key: _plain(item) for key, item in value.items() if item is not None}
+    if isinstance(value, Iterable) and not isinstance(value, str | bytes):
+        return [_plain(item) for item in value]
+    if isinstance(value, Real) and not isinstance(value, bool):
+        return int(value) if isinstance(value, Integral) else float(value)
+    return os.fspath(value) if isinstance(value, os.PathLike) else value
 
 
 def _assign(container: Any, parts: list[str], value: Any, key: str) -> None:

@@ -25,6 +25,14 @@ _NUMBER_AND_UNIT = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*(.
 # Products of names with one-digit powers, so that pint is never handed arithmetic to evaluate.
 _FACTOR = r"(?:[^\W\d]+(?:(?:\^|\*\*)-?\d)?|%)"
 _UNIT = re.compile(rf"{_FACTOR}(?:(?:\s*[*/·]\s*|\s+){_FACTOR}){{0,5}}")
+_MOMENT = re.compile(r"\b((?:da|[mkMG])?N)([mc]?m)\b(?!\^|\*\*)")  # Nm, kNm, Nmm
+# Engineers mean the metric tonne and the gram by these, which pint reads otherwise.
+_MISLEADING = {
+    r"(?:force_)?(?:[kM]|kilo|mega)?tons?(?:_force)?": 'short tons; write "t" for the metric tonne '
+    '("tf" for its weight), or "short_ton"',
+    r"[mk]?grs?": 'grains; write "g" for the gram, or "grain"',
+    r"mt": 'millitonnes; write "t" for the metric tonne',
+}
 
 
 @dataclass
@@ -48,8 +56,11 @@ def to_si(text: str, kind: str) -> float:
     match = _NUMBER_AND_UNIT.fullmatch(text.strip().replace("−", "-"))
     if not match or not _UNIT.fullmatch(match[2]):
         raise ValueError(f'{text!r} is neither a number nor a quantity such as "2.5 {si_unit}"')
+    for pattern, reading in _MISLEADING.items():
+        if re.search(rf"\b{pattern}\b", match[2]):
+            raise ValueError(f"{text!r} would be read as {reading}")
     try:
-        unit = _registry().parse_units(match[2])
+        unit = _registry().parse_units(_MOMENT.sub(r"(\1*\2)", match[2]))
     except Exception:
         raise ValueError(f"{text!r} has an unknown unit (letter case matters)") from None
     if not unit.is_compatible_with(si_unit):
