@@ -39,6 +39,12 @@ def _panels(count: int, columns: int, width: float, height: float) -> tuple[Figu
     return figure, [figure.add_subplot(rows, columns, index + 1) for index in range(count)]
 
 
+def _scale(axes: Axes, x: str, y: str) -> None:
+    """An axis stays linear unless it has a value with a logarithm."""
+    highest = axes.dataLim.x1, axes.dataLim.y1
+    axes.set(xscale=x if highest[0] > 0 else "linear", yscale=y if highest[1] > 0 else "linear")
+
+
 def _legend(figure: Figure, axes: Axes) -> None:
     if len(axes.lines) > 1:
         figure.legend(
@@ -75,8 +81,8 @@ def _histories(done: dict[Path, Outcome]) -> Figure:
             curve = [row["time"] for row in history], [row[name] for row in history]
             axes.plot(*curve, linewidth=0.9, label=_literal(fill(outcome.title, 60)))
     for axes, name in zip(panels, names, strict=True):
-        scale = "linear" if name == "volume_fraction" else "log"
-        axes.set(xlabel="pseudo-time", ylabel=name, xscale="log", yscale=scale)
+        axes.set(xlabel="pseudo-time", ylabel=name)
+        _scale(axes, "log", "linear" if name == "volume_fraction" else "log")
         axes.grid(alpha=0.3)
     _legend(figure, panels[0])
     return figure
@@ -117,7 +123,7 @@ def _curves(plot: Plot, rows: Rows) -> Figure:
                 )
         axes.set(xlabel=_literal(plot.x), ylabel=_literal(columns[0]))
         if numeric:
-            axes.set_xscale(plot.scale)
+            _scale(axes, plot.scale, "linear")
         axes.grid(alpha=0.3)
     _legend(figure, panels[0])
     return figure

@@ -3,6 +3,7 @@
 import json
 import re
 from dataclasses import dataclass
+from functools import cache
 from hashlib import sha256
 from pathlib import Path
 
@@ -11,8 +12,9 @@ import numpy as np
 from ..errors import ProblemError
 from ..output.checkpoint import Checkpoint
 from ..problem import Problem
+from ..readers import input_files, is_deck
 from ..version import VERSION
-from .definition import Case, Study, label
+from .definition import Case, Study, label, located
 
 _TOLERANCE = "solver.tolerance"
 
@@ -23,24 +25,30 @@ class Job:
     problem: Problem | ProblemError
     folder: Path
     loosely_solved: Path | None = None  # the same case at the tolerance before
+    follows: Path | None = None  # the case whose design it starts from
 
 
 def plan(study: Study, folder: Path) -> tuple[list[Job], list[list[int]]]:
     """The jobs, and the chains in which each one needs the one before."""
     jobs: list[Job] = []
     chains: dict[str, list[int]] = {}
+    contents = cache(_contents)
     for case in study.expand():
         earlier = [job.folder for job in jobs if isinstance(job.problem, Problem)]
-        start = {"design.initial": str(earlier[-1])} if study.continuation and earlier else {}
+        follows = earlier[-1] if study.continuation and earlier else None
+        start = {"design.initial": str(follows)} if follows else {}
         try:
-            problem = study.problem.with_settings(case.settings | start)
+            problem = study.problem.with_settings(located(case.settings, study.folders) | start)
         except ProblemError as error:
             jobs.append(Job(case, error, folder))
             key = f"invalid {len(jobs)}"
         else:
             words = re.sub(r"\W+", "-", case.name or label(case.settings)).strip("-")[:40]
-            jobs.append(Job(case, problem, folder / "cases" / f"{words}-{_digest(problem)}"))
-            key = _digest(problem.with_settings({_TOLERANCE: None}))
+            # The name of the folder that a case follows already stands for what that holds.
+            inputs = contents(problem.mesh.file, None if follows else problem.design.initial)
+            name = f"{words}-{_digest(problem, inputs)}"
+            jobs.append(Job(case, problem, folder / "cases" / name, follows=follows))
+            key = _digest(problem.with_settings({_TOLERANCE: None}), inputs)
         chains.setdefault("" if study.continuation else key, []).append(len(jobs) - 1)
     if isinstance(jobs[0].problem, ProblemError) and not any(
         isinstance(j.problem, Problem) for j in jobs
@@ -56,19 +64,20 @@ def plan(study: Study, folder: Path) -> tuple[list[Job], list[list[int]]]:
     return jobs, list(chains.values())
 
 
-def _digest(problem: Problem) -> str:
-    """Of all that decides a result, the files that the problem names included."""
+def _contents(mesh: Path | None, initial: Path | float | None) -> bytes:
+    """Of the files that a problem names, and those that they name."""
+    parts = [file.read_bytes() for file in input_files(mesh)] if mesh else []
+    if mesh and is_deck(mesh):
+        parts.append(b"deck reader 2")  # the first misread some, so its cases are run again
+    if isinstance(initial, Path) and Checkpoint(initial).exists():
+        parts.append(json.dumps(Checkpoint(initial).manifest()).encode())
+    return b"".join(parts)
+
+
+def _digest(problem: Problem, inputs: bytes) -> str:
+    """Of all that decides a result."""
     tables = problem.model_dump(mode="json")
     tables["solver"].pop("wall_time")
     digest = sha256(json.dumps([VERSION, tables]).encode())
-    if problem.mesh.file is not None and problem.mesh.file.is_file():
-        digest.update(problem.mesh.file.read_bytes())
-    initial = problem.design.initial
-    # The name of a case's folder already stands for what it holds.
-    if (
-        isinstance(initial, Path)
-        and initial.parent.name != "cases"
-        and Checkpoint(initial).exists()
-    ):
-        digest.update(json.dumps(Checkpoint(initial).manifest()).encode())
+    digest.update(inputs)
     return digest.hexdigest()[:10]

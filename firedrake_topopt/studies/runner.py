@@ -13,6 +13,8 @@ from mpi4py import MPI
 
 from .. import signals
 from ..errors import ProblemError, TopoptError
+from ..estimates import sharing_memory
+from ..linear.solver import require_real_doubles
 from ..optimization import optimize
 from ..output.checkpoint import Checkpoint
 from ..output.folder import require_writable
@@ -20,9 +22,11 @@ from ..output.storage import read_json
 from ..parallel import from_root, on_root
 from .definition import Study
 from .plan import Job, plan
-from .table import Outcome, check_columns, write_tables
+from .table import Outcome, check_columns, require_no_foreign_files, write_tables
 
 log = logging.getLogger(__name__)
+_UNCHANGED, _STOPPED = "unchanged", "the study was stopped"
+_WAITING = "not started: the case before it did not finish"
 
 
 def run_study(
@@ -36,16 +40,19 @@ def run_study(
         comm: The ranks to share the cases among; all by default.
     """
     comm, folder = comm or MPI.COMM_WORLD, Path(output).resolve()
+    require_real_doubles()
     check_columns(study)
+    on_root(comm, lambda: require_no_foreign_files(folder))
     jobs, chains = from_root(comm, lambda: plan(study, folder))
     on_root(comm, lambda: require_writable(folder))
     teams = min(comm.size, len(chains))
     team = comm.Split(comm.rank * teams // comm.size)
     outcomes: dict[int, Outcome] = {}
-    with signals.deferred(), _tickets(comm, folder) as tickets:
+    with signals.deferred(), sharing_memory(comm), _tickets(comm, folder) as tickets:
         for number, chain in enumerate(chains):
             if from_root(team, partial(_take, tickets / str(number))):
-                outcomes |= {index: _run(jobs[index], team) for index in chain}
+                found = _run_chain([jobs[index] for index in chain], team)
+                outcomes |= dict(zip(chain, found, strict=True))
     for part in comm.allgather(outcomes):
         outcomes |= part
     ordered = [outcomes[index] for index in range(len(jobs))]
@@ -77,12 +84,15 @@ def _take(ticket: Path) -> bool:
     return True
 
 
+def _was_cut_short(summary: dict[str, Any]) -> bool:
+    return summary["stop_reason"].startswith(("stopped by", "reached wall_time"))
+
+
 def _finished_summary(job: Job) -> dict[str, Any] | None:
     path = job.folder / "summary.json"
     if path.exists():
         summary = read_json(path)
-        interrupted = summary["stop_reason"].startswith(("stopped by", "reached wall_time"))
-        return None if interrupted else summary
+        return None if _was_cut_short(summary) else summary
     if job.loosely_solved and Checkpoint(job.loosely_solved).exists() and not job.folder.exists():
         copy = job.folder.with_name(f".{job.folder.name}")
         shutil.copytree(
@@ -106,16 +116,37 @@ def _without_progress() -> Iterator[None]:
         logger.setLevel(level)
 
 
-def _run(job: Job, team: MPI.Comm) -> Outcome:
+def _run_chain(jobs: list[Job], team: MPI.Comm) -> list[Outcome]:
+    """A case starts only from a design that is final, and starts again if that has changed."""
+    outcomes, final, changed = [], set(), set()
+    for job in jobs:
+        if job.follows and job.follows not in final:
+            outcome, note = Outcome(job.case, None, {"stop_reason": _WAITING}, 3), _WAITING
+        else:
+            outcome, note = _run(job, team, afresh=job.follows in changed)
+        if outcome.folder and not _was_cut_short(outcome.summary):
+            final.add(job.folder)
+        if note != _UNCHANGED:
+            changed.add(job.folder)
+        if team.rank == 0:
+            log.info("%s: %s", outcome.title, note, extra={"any_rank": True})
+        outcomes.append(outcome)
+    return outcomes
+
+
+def _run(job: Job, team: MPI.Comm, afresh: bool) -> tuple[Outcome, str]:
     try:
         if isinstance(job.problem, ProblemError):
             raise job.problem
-        summary, note = from_root(team, lambda: _finished_summary(job)), "unchanged"
+        summary = None if afresh else from_root(team, lambda: _finished_summary(job))
+        note = _UNCHANGED
         if summary is None:
             if any(team.allgather(signals.received())):
-                return Outcome(job.case, None, {"stop_reason": "the study was stopped"}, 3)
+                return Outcome(job.case, None, {"stop_reason": _STOPPED}, 3), _STOPPED
             with _without_progress():
-                summary = optimize(job.problem, output=job.folder, resume=True, comm=team).summary
+                summary = optimize(
+                    job.problem, output=job.folder, resume=not afresh, overwrite=afresh, comm=team
+                ).summary
             note = summary["stop_reason"]
         outcome = Outcome(job.case, job.folder, summary, 0 if summary["converged"] else 3)
     except Exception as error:
@@ -124,6 +155,4 @@ def _run(job: Job, team: MPI.Comm) -> Outcome:
             raise
         note = f"failed: {error}"
         outcome = Outcome(job.case, None, {"stop_reason": note}, getattr(error, "exit_status", 1))
-    if team.rank == 0:
-        log.info("%s: %s", outcome.title, note, extra={"any_rank": True})
-    return outcome
+    return outcome, note

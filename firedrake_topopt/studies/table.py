@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import ProblemError
+from ..output.folder import in_the_way
 from ..output.storage import write_text
 from ..problem.base import unknown
 from .definition import Case, Study, label, shown
@@ -62,6 +63,16 @@ def check_columns(study: Study) -> None:
         for column in (plot.x, plot.by or "name", *(c for panel in panels for c in panel)):
             if column not in known:
                 raise ProblemError(f"plot[{index}]: {unknown('column', column, known)}")
+
+
+def require_no_foreign_files(folder: Path) -> None:
+    """A study writes table.csv first, so its heading vouches for the other files."""
+    table = folder / "table.csv"
+    heading = table.read_bytes().partition(b"\n")[0] if table.is_file() else b""
+    if folder.is_dir() and not re.fullmatch(rb"name,.*,exit_status,folder\r?", heading):
+        for path in folder.iterdir():
+            if re.fullmatch(r"table\.(csv|md)|(designs|history|curves(-\d+)?)\.png", path.name):
+                raise in_the_way(path)
 
 
 def _row(outcome: Outcome, varied: list[str], root: Path) -> dict[str, Any]:
