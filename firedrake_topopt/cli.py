@@ -79,11 +79,11 @@ def _say(text: str) -> None:
 
 
 def _settings(arguments: argparse.Namespace) -> dict[str, Any]:
-    from .problem.files import parse_setting
+    from .problem.files import PATH_KEYS, parse_setting
 
     settings = dict(map(parse_setting, arguments.set))
     # A path typed in a shell starts from the shell's folder, if it exists there.
-    for key in ("mesh.file", "design.initial"):
+    for key in PATH_KEYS:
         if isinstance(settings.get(key), str) and os.path.exists(settings[key]):
             settings[key] = os.path.abspath(settings[key])
     return settings

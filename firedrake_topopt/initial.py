@@ -1,14 +1,19 @@
 """The phase that a new run starts from: a number, or an earlier design on any mesh."""
 
+import logging
 from pathlib import Path
 
 import numpy as np
 
 from .errors import ProblemError
-from .mesh.geometry import Geometry
 from .output.checkpoint import Checkpoint
+from .output.design import Design
 from .parallel import on_root
 from .preparation import Setup
+
+log = logging.getLogger(__name__)
+_WELL_COVERED = 0.75  # on a curved boundary, many nodes lie just outside another mesh
+_MOST_SHRINKAGE = 2.2  # along every axis; the closest units, inch and centimetre, differ by more
 
 
 def initial_phase(setup: Setup) -> np.ndarray:
@@ -16,29 +21,46 @@ def initial_phase(setup: Setup) -> np.ndarray:
     if not isinstance(initial, str):
         return np.full_like(model.masses, initial)
 
-    def transfer() -> np.ndarray:
+    def transfer() -> tuple[np.ndarray, float]:
         try:
-            return _resampled(*Checkpoint(Path(initial)).design(), setup.geometry)
+            return _resampled(Checkpoint(Path(initial)), setup)
         except ProblemError as error:
             raise ProblemError(f"design.initial: {error}") from None
 
-    return model.domain.scatter(on_root(model.comm, transfer))
+    whole, covered = on_root(model.comm, transfer) or (None, None)
+    if (covered := model.comm.bcast(covered)) < _WELL_COVERED:
+        setup.warnings.append(
+            f"design.initial: the earlier design covers only {covered:.0%} of this mesh; "
+            "the rest starts from its nearest values."
+        )
+        log.warning(setup.warnings[-1])
+    return model.domain.scatter(whole)
 
 
-def _resampled(source: Geometry, phase: np.ndarray, target: Geometry) -> np.ndarray:
-    """Interpolated inside the earlier mesh; outside it, from its nearest node."""
+def _resampled(checkpoint: Checkpoint, setup: Setup) -> tuple[np.ndarray, float]:
+    """Interpolated inside the earlier part, and from its nearest node outside; the share inside."""
     from scipy.spatial import KDTree
 
-    from .output.grid import probe
+    from .mesh.grid import probe
 
-    if source.dimension != target.dimension:
-        raise ProblemError(f"the earlier design is {source.dimension}D")
-    if np.array_equal(source.points, target.points):
-        return phase
-    values, inside = probe(source, phase, target.points)
-    if target.node_volumes[inside].sum() < 0.5 * target.node_volumes.sum():
+    earlier, target = Design(*checkpoint.design()), setup.geometry
+    if earlier.geometry.dimension != target.dimension:
+        raise ProblemError(f"the earlier design is {earlier.geometry.dimension}D")
+    if np.array_equal(earlier.geometry.points, target.points):
+        return earlier.phase, 1.0
+    earlier = earlier.mirrored(checkpoint.manifest()["symmetry"])
+    source, sizes = earlier.geometry, np.ptp(target.points, axis=0)
+    for axis, _ in setup.model.problem.symmetry_planes:
+        sizes[axis] *= 2
+    if (ratio := (np.ptp(source.points, axis=0) / sizes).min()) > _MOST_SHRINKAGE:
+        raise ProblemError(
+            f"the earlier design is {ratio:.4g} times the size of this mesh; do their units agree?"
+        )
+    values, inside = probe(source, earlier.phase, target.points)
+    covered = target.node_volumes[inside].sum() / target.node_volumes.sum()
+    if covered < 0.5:
         raise ProblemError(
             "the earlier design covers under half of this mesh; do their units agree?"
         )
-    values[~inside] = phase[KDTree(source.points).query(target.points[~inside])[1]]
-    return values.clip(0, 1)
+    values[~inside] = earlier.phase[KDTree(source.points).query(target.points[~inside])[1]]
+    return values.clip(0, 1), float(covered)

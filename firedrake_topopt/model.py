@@ -48,14 +48,20 @@ class Model:
     """Arrays hold the nodes that this rank owns. In 2D, all is per unit thickness."""
 
     def __init__(
-        self, problem: Problem, domain: Domain, conditions: Conditions, extensions: Extensions
+        self,
+        problem: Problem,
+        domain: Domain,
+        conditions: Conditions,
+        extensions: Extensions,
+        plane: str = "strain",
     ) -> None:
+        """`plane` holds where the problem gives none."""
         self.problem, self.domain, self.conditions = problem, domain, conditions
         self.extensions = extensions
         self.comm = domain.mesh.comm
         self.spaces = spaces = Spaces(domain.mesh, problem.mesh.element == "patch-exact")
         self.thickness = problem.mesh.thickness or 1.0
-        self.plane = (problem.mesh.plane or "strain") if spaces.dimension == 2 else None
+        self.plane = (problem.mesh.plane or plane) if spaces.dimension == 2 else None
         self.weights = [case.weight for case in conditions.cases]
         self.free = ~conditions.fixed
         self.movable = np.isnan(conditions.kept)

@@ -16,6 +16,7 @@ from .output.quantities import Quantities
 from .parallel import on_root
 from .preparation import naming_the_file, prepare
 from .problem import Problem
+from .restart import Restart
 from .result import Result
 from .run import Callback, Run
 
@@ -44,11 +45,13 @@ def check(
     peak, _ = Quantities(setup.model).von_mises()
 
     def draw(folder: Path) -> None:
-        from .output.pictures import save
+        from .output.pictures import is_picture_of_ours, save
         from .output.sketch import sketch_figure
 
         folders.require_writable(folder)
-        save(sketch_figure(setup.geometry, setup.conditions), folder / "problem.png")
+        if (path := folder / "problem.png").exists() and not is_picture_of_ours(path):
+            raise folders.in_the_way(path)
+        save(sketch_figure(setup.geometry, setup.conditions), path)
 
     if output is not None:
         on_root(setup.model.comm, lambda: draw(Path(output)))
@@ -87,14 +90,16 @@ def optimize(
         raise ProblemError("resume: needs the output folder of the run")
     folder = None if output is None else Path(output)
     with signals.deferred(), ExitStack() as stack:
+        restart = adapt = None
         if folder is not None:
             on_root(comm, lambda: _claim(folder, problem, resume, overwrite, stack))
-        setup = prepare(problem, added, comm)
-        return Run(setup, folder, resume, callback, started).complete()
+            restart = Restart(folder, problem, resume, comm)
+            problem, adapt = restart.problem_as_stored(problem), restart.geometry_as_stored(problem)
+        return Run(prepare(problem, added, comm, adapt), restart, callback, started).complete()
 
 
 def _claim(folder: Path, problem: Problem, resume: bool, overwrite: bool, stack: ExitStack) -> None:
-    folders.require_free(folder, Path(problem.source), resume=resume, overwrite=overwrite)
+    folders.RunFolder(folder, problem).require_free(resume=resume, overwrite=overwrite)
     folders.require_writable(folder)
     stack.enter_context(folders.lock(folder))
 

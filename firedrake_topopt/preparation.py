@@ -1,7 +1,7 @@
 """From a problem to a model with its solid solution and parameters, ready for a strategy."""
 
 import logging
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from math import prod
@@ -13,10 +13,13 @@ from . import estimates, guidelines
 from .errors import ProblemError
 from .extensions import Extensions
 from .linear.equilibrium import Equilibrium
+from .linear.solver import require_real_doubles
 from .mesh.adopted import adopt, fixed_by
 from .mesh.conditions import Conditions, build_conditions
 from .mesh.distributed import distribute, scatter_conditions
+from .mesh.doubts import mesh_warnings, plane_of
 from .mesh.geometry import Geometry, box
+from .mesh.reader import read_geometry
 from .model import Model
 from .parallel import from_root, on_root
 from .problem import Problem
@@ -24,6 +27,7 @@ from .problem.units import to_si
 
 log = logging.getLogger(__name__)
 _THINNEST_INTERFACE = 0.25  # of a cell
+_OPTION_PREFIXES = {"sand": "sand", "staggered": "phase", "tao": "tao"}
 
 
 @dataclass(frozen=True)
@@ -72,10 +76,17 @@ def naming_the_file(problem: Problem) -> Iterator[None]:
         raise ProblemError(f"{problem.source}: {error}") from None
 
 
-def prepare(problem: Problem, extensions: Extensions, comm: MPI.Comm | None = None) -> Setup:
+def prepare(
+    problem: Problem,
+    extensions: Extensions,
+    comm: MPI.Comm | None = None,
+    adapt: Callable[[Geometry], Geometry] | None = None,
+) -> Setup:
+    """`adapt` may change a mesh file's Geometry, on rank 0."""
+    require_real_doubles()
     comm = extensions.communicator(comm)
     with naming_the_file(problem):
-        strategy, _ = guidelines.choose_strategy(problem, extensions)
+        strategy, optimizer = guidelines.choose_strategy(problem, extensions)
         fits = _MemoryCheck(problem, strategy, comm)
         domain, also_fixed = None, None
         if extensions.mesh is not None:
@@ -85,32 +96,34 @@ def prepare(problem: Problem, extensions: Extensions, comm: MPI.Comm | None = No
             raise ProblemError("bcs: pass the mesh that they belong to as well")
         else:
             geometry = on_root(comm, lambda: _geometry(problem, fits))
+            geometry = on_root(comm, lambda: adapt(geometry)) if adapt else geometry
+        # At once, since they often explain an error that follows.
+        warnings = from_root(comm, lambda: mesh_warnings(problem, geometry))
+        for warning in warnings:
+            log.warning(warning)
+        plane = from_root(comm, lambda: plane_of(problem, geometry))
         whole = on_root(comm, lambda: build_conditions(problem, geometry, also_fixed))
         dimension, nodes, cells, cell_size = from_root(
             comm,
             lambda: (*geometry.points.shape[::-1], len(geometry.cells), geometry.typical_cell_size),
         )
         domain = domain or distribute(geometry, comm)
-        model = Model(problem, domain, scatter_conditions(whole, domain), extensions)
+        model = Model(problem, domain, scatter_conditions(whole, domain), extensions, plane)
         preset = guidelines.choose_linear_solver(problem, dimension, nodes)
         equilibrium = Equilibrium(model, preset)
         solid = guidelines.solve_solid(model, equilibrium, cell_size)
     parameters = guidelines.derive_parameters(model, solid, cell_size, preset)
     guidelines.apply_parameters(model, parameters)
 
-    warnings = []
+    further = equilibrium.options.unread(comm, _OPTION_PREFIXES.get(optimizer or strategy))
     if parameters["interface_width"] < _THINNEST_INTERFACE * cell_size:
-        warnings.append(
+        further.append(
             f"design.interface_width = {parameters['interface_width']:.3g} is too thin for cells "
             f"of size {cell_size:.3g}: the interface will stick to the mesh. Widen it, or refine."
         )
-    if pinched := from_root(comm, lambda: geometry.pinched_edges()):
-        warnings.append(
-            f"Parts of the mesh meet along {pinched} edges without sharing the faces between them, "
-            "and carry no load across those faces. If that is not meant, glue them and remesh."
-        )
-    for warning in warnings:
+    for warning in further:
         log.warning(warning)
+    warnings += further
     needed = fits.estimate(dimension, nodes)
     return Setup(
         model, equilibrium, solid, parameters, geometry, whole, cells, cell_size, needed, warnings
@@ -120,8 +133,7 @@ def prepare(problem: Problem, extensions: Extensions, comm: MPI.Comm | None = No
 class _MemoryCheck:
     def __init__(self, problem: Problem, strategy: str, comm: MPI.Comm) -> None:
         self.problem, self.strategy, self.ranks = problem, strategy, comm.size
-        machines = dict(comm.allgather((MPI.Get_processor_name(), estimates.machine_bytes())))
-        self.available = sum(machines.values())
+        self.available = estimates.available_bytes(comm)
 
     def estimate(self, dimension: int, nodes: int) -> float:
         preset = guidelines.choose_linear_solver(self.problem, dimension, nodes)
@@ -139,8 +151,6 @@ def _geometry(problem: Problem, fits: _MemoryCheck) -> Geometry:
         return box(mesh.size, mesh.cells)
     if mesh.file is None:
         raise ProblemError("mesh: give size and cells, or file")
-    from .mesh.reader import read_geometry  # meshio is slow to load
-
     geometry = read_geometry(mesh.file, to_si(f"1 {mesh.unit}", "length") if mesh.unit else 1.0)
     fits.require(geometry.dimension, len(geometry.points), "mesh.file")
     return geometry

@@ -1,18 +1,22 @@
 """A run's whole state, into its checkpoint and out of it."""
 
-from dataclasses import asdict
-from hashlib import sha256
-from math import isclose
+from collections.abc import Callable
+from dataclasses import asdict, replace
 from pathlib import Path
-from typing import Any
+from typing import NoReturn
 
 import numpy as np
+from mpi4py import MPI
 
 from .errors import ProblemError
 from .guidelines import apply_parameters
+from .identity import alike, fingerprints, places
+from .mesh.geometry import Geometry
 from .output.checkpoint import Checkpoint
+from .output.history import Row
 from .parallel import from_root, together
 from .preparation import Setup
+from .problem import Problem
 from .solvers.loop import Position
 from .solvers.strategy import Strategy
 
@@ -26,45 +30,126 @@ _FREE_TO_CHANGE = {
     "petsc_options",
     "check_memory",
 }
+# These say what is asked, so leaving one out asks something else.
+_NEVER_KEPT = _FREE_TO_CHANGE - {"tolerance"} | {
+    "formulation",
+    "objective",
+    "volume_fraction",
+    "match_volume",
+}
+_FIRST_TOLERANCES = {"accelerated": 1e-2, "sand": 1e-3, "nand": 1e-2}
 
 
 class Restart:
-    """Saves a run's whole state, and restores it only into the same problem."""
+    """Saves a run's whole state, and restores it only into the same problem.
 
-    def __init__(self, folder: Path, setup: Setup) -> None:
-        self.checkpoint, self.setup, self.model = Checkpoint(folder), setup, setup.model
-        self._identity = from_root(self.model.comm, self._fingerprints)
+    A resumed run keeps what the defaults were when it started.
+    """
 
-    def _fingerprints(self) -> dict[str, str]:
-        problem, extensions = self.model.problem, self.model.extensions
-        geometry, conditions = self.setup.geometry, self.setup.conditions
-        cells = geometry.cells[np.lexsort(np.sort(geometry.cells, axis=1).T)]
-        tables = problem.model_dump(mode="json")
-        tables["mesh"].pop("file")
-        parts = {
-            **{name: tables[name] for name in tables if name not in ("design", "solver", "output")},
-            "mesh's nodes": geometry.points.tobytes(),
-            "mesh's cells": np.sort(cells, axis=1).astype(np.int64).tobytes(),
-            "supports": conditions.fixed.tobytes(),
-            "kept regions": np.nan_to_num(conditions.kept, nan=-1).tobytes(),
-            "extensions": (
-                len(extensions.terms),
-                [constraint.upper for constraint in extensions.constraints],
-                extensions.objective is None,
-                extensions.stiffness_law is None,
-            ),
-        }
-        return {
-            name: sha256(part if isinstance(part, bytes) else repr(part).encode()).hexdigest()[:16]
-            for name, part in parts.items()
-        }
+    def __init__(self, folder: Path, problem: Problem, resume: bool, comm: MPI.Comm) -> None:
+        self.checkpoint, self._given = Checkpoint(folder), problem.given_parameters
+        self.resumed = resume and from_root(comm, self.checkpoint.exists)
+        if resume and not self.resumed and from_root(comm, (folder / "summary.json").exists):
+            raise ProblemError(f"{folder}: holds results but no checkpoint to resume from")
+        self._manifest = from_root(comm, self.checkpoint.manifest) if self.resumed else {}
+        stored = self._manifest.get("parameters", {})
+        self._kept = {key: stored[key] for key in self._stored_defaults() - self._given}
+
+    def _stored_defaults(self) -> set[str]:
+        if not self.resumed or "defaults" in self._manifest:
+            return set(self._manifest.get("defaults", ()))
+        # The first release did not note which values were the user's.
+        stored = self._manifest["parameters"]
+        own_tolerance = stored["tolerance"] != _FIRST_TOLERANCES[stored["strategy"]]
+        return set(stored) - _NEVER_KEPT - ({"tolerance"} if own_tolerance else set())
+
+    def problem_as_stored(self, problem: Problem) -> Problem:
+        # Writing the volume cost out could change the formulation; `attach` takes it over.
+        return (
+            problem.with_parameters(self._kept | {"volume_cost": None}) if self._kept else problem
+        )
+
+    def geometry_as_stored(self, problem: Problem) -> Callable[[Geometry], Geometry] | None:
+        """Another release may have numbered the same file's nodes otherwise."""
+
+        def adapt(geometry: Geometry) -> Geometry:
+            geometry = _numbered_as(self.checkpoint.geometry(), geometry)
+            facts, stored_plane = geometry.facts, self._manifest.get("plane", "strain")
+            if stored_plane == "strain" and "stress" in facts.planes and not problem.mesh.plane:
+                warning = (
+                    "The run goes on in plane strain, as it was stored, though the deck's elements "
+                    "are of plane stress. Start it afresh to get that."
+                )
+                facts = replace(facts, planes=(), warnings=(*facts.warnings, warning))
+            return replace(geometry, facts=facts)
+
+        return adapt if self.resumed and problem.mesh.file else None
+
+    def attach(self, setup: Setup) -> None:
+        """Refuse another problem's checkpoint; take over the very parameters of this one's."""
+        self.setup, self.model, manifest = setup, setup.model, self._manifest
+        self._identity = from_root(self.model.comm, lambda: fingerprints(setup))
+        self._places = from_root(self.model.comm, lambda: places(setup))
+        if not self.resumed:
+            self._defaults = set(setup.parameters) - self._given - _NEVER_KEPT
+            return
+        self._defaults = self._stored_defaults() - (self._given & _FREE_TO_CHANGE)
+        stored = {k: v for k, v in manifest["parameters"].items() if k not in _FREE_TO_CHANGE}
+        changed = (
+            [k for k, v in manifest["identity"].items() if self._identity.get(k) != v]
+            or [
+                k
+                for k, v in manifest.get("places", {}).items()
+                if not alike(v, self._places[k], 1e-10)
+            ]
+            or [
+                k
+                for k in stored
+                if k not in self._kept and not alike(stored[k], setup.parameters[k])
+            ]
+        )
+        if not changed and not alike(manifest["solid_compliance"], setup.solid.compliance):
+            changed = ["the solid body's stiffness"]
+        if changed:
+            self._refuse(changed)
+        setup.parameters.update(stored)
+        apply_parameters(self.model, setup.parameters)
+
+    def _refuse(self, changed: list[str]) -> NoReturn:
+        raise ProblemError(
+            f"{self.checkpoint.folder.parent}: cannot resume a different problem; it differs "
+            f"in {', '.join(changed)}. To start from that design, name it in design.initial."
+        )
+
+    @property
+    def position(self) -> Position:
+        return Position(**self._manifest.get("position", {}))
+
+    def restore(self, strategy: Strategy, history: list[Row]) -> None:
+        model, manifest = self.model, self._manifest
+        arrays = together(model.comm, lambda: self.checkpoint.load(model.domain.numbers))
+        model.set_phase(arrays.pop("phase"))
+        model.set_displacements(arrays.pop("displacement").swapaxes(0, 1))
+        # Where the places were not stored, loads that have moved do other work.
+        last = history[-1] if history and "places" not in manifest else {}
+        if last.get("step") == self.position.steps and not alike(
+            last["compliance"], model.compliance()
+        ):
+            self._refuse(["the place of its loads"])
+        model.costs.multiplier.assign(manifest["multiplier"])
+        model.costs.volume_cost.assign(manifest["volume_cost"])
+        vars(strategy.counts).update(manifest["counts"])
+        strategy.numbers, strategy.arrays = manifest["strategy"], arrays
+        strategy.resume()
 
     def save(self, strategy: Strategy, position: Position) -> None:
         model = self.model
         arrays = {"phase": model.phi, "displacement": model.u.swapaxes(0, 1), **strategy.arrays}
         state = {
             "identity": self._identity,
+            "places": self._places,
             "parameters": self.setup.parameters,
+            "defaults": sorted(self._defaults),
             "solid_compliance": self.setup.solid.compliance,
             "symmetry": model.problem.symmetry_planes,
             "thickness": model.thickness,
@@ -73,43 +158,20 @@ class Restart:
             "multiplier": model.multiplier,
             "volume_cost": float(model.costs.volume_cost),
             "strategy": strategy.numbers,
+            "plane": model.plane,
         }
         self.checkpoint.save(model.comm, model.domain.numbers, arrays, state)
 
-    def adopt_parameters(self) -> dict[str, Any]:
-        """Refuse another problem's checkpoint; take over the very parameters of this one's."""
-        manifest = from_root(self.model.comm, self.checkpoint.manifest)
-        stored = {k: v for k, v in manifest["parameters"].items() if k not in _FREE_TO_CHANGE}
-        changed = [k for k, v in manifest["identity"].items() if self._identity.get(k) != v]
-        if not changed and not _alike(manifest["solid_compliance"], self.setup.solid.compliance):
-            changed = ["the solid body's stiffness"]
-        changed = changed or [
-            k for k, v in stored.items() if not _alike(v, self.setup.parameters[k])
-        ]
-        if changed:
-            raise ProblemError(
-                f"{self.checkpoint.folder.parent}: cannot resume a different problem; it differs "
-                f"in {', '.join(changed)}. To start from that design, name it in design.initial."
-            )
-        self.setup.parameters.update(stored)
-        apply_parameters(self.model, self.setup.parameters)
-        return manifest
 
-    def restore(self, strategy: Strategy, manifest: dict[str, Any]) -> Position:
-        model = self.model
-        arrays = together(model.comm, lambda: self.checkpoint.load(model.domain.numbers))
-        model.set_phase(arrays.pop("phase"))
-        model.set_displacements(arrays.pop("displacement").swapaxes(0, 1))
-        model.costs.multiplier.assign(manifest["multiplier"])
-        model.costs.volume_cost.assign(manifest["volume_cost"])
-        vars(strategy.counts).update(manifest["counts"])
-        strategy.numbers, strategy.arrays = manifest["strategy"], arrays
-        strategy.resume()
-        return Position(**manifest["position"])
+def _numbered_as(stored: Geometry, geometry: Geometry) -> Geometry:
+    """With the stored points, if they are the same in any order."""
+    from scipy.spatial import KDTree
 
-
-def _alike(first: Any, second: Any) -> bool:
-    """Derived values differ in their last digits from one number of ranks to another."""
-    if isinstance(first, float) and isinstance(second, float):
-        return isclose(first, second, rel_tol=1e-5)
-    return bool(first == second)
+    if stored.points.shape != geometry.points.shape:
+        return geometry
+    numbers = np.arange(len(stored.points))
+    if abs(stored.points - geometry.points).max() > 1e-12 * geometry.extent:
+        gaps, numbers = KDTree(stored.points).query(geometry.points)
+        if gaps.max() > 1e-12 * geometry.extent or np.bincount(numbers).max() > 1:
+            return geometry
+    return geometry.renumbered(numbers, stored.points)

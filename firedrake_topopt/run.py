@@ -3,20 +3,17 @@
 import logging
 from collections.abc import Callable
 from dataclasses import asdict
-from pathlib import Path
 
 from firedrake import Function
 
 from . import signals
-from .errors import ProblemError, SolverError
+from .errors import SolverError
 from .initial import initial_phase
-from .output import folder as folders
 from .output.advice import design_warnings, quantity_warnings
 from .output.design import Design
-from .output.history import Row, rewind
+from .output.history import Row
 from .output.quantities import Quantities
 from .output.recorder import Recorder
-from .output.storage import write_text
 from .parallel import from_root, together
 from .preparation import Setup, naming_the_file
 from .restart import Restart
@@ -31,46 +28,36 @@ Callback = Callable[[Row, Function], bool | None]
 
 class Run:
     def __init__(
-        self,
-        setup: Setup,
-        folder: Path | None,
-        resume: bool,
-        callback: Callback | None,
-        started: float,
+        self, setup: Setup, restart: Restart | None, callback: Callback | None, started: float
     ) -> None:
         self.setup, self.model, self.callback = setup, setup.model, callback
         self.comm, self.quantities = setup.model.comm, Quantities(setup.model)
-        self.restart = folder and Restart(folder, setup)
-        self.recorder = folder and Recorder(folder, setup, self.quantities)
+        self.restart, self.recorder = restart, None
         self.history: list[Row] = []
         self._saved_at = self._logged_at = -1.0
+        self._opened = False
 
-        if self.restart and resume and from_root(self.comm, self.restart.checkpoint.exists):
-            manifest = self.restart.adopt_parameters()
+        position = restart.position if restart else Position()
+        if restart:
+            restart.attach(setup)
+            self.recorder = Recorder(restart.checkpoint.folder.parent, setup, self.quantities)
+            self.history = self.recorder.earlier_rows(position.steps)
+        with naming_the_file(self.model.problem):
             strategy = make_strategy(setup)
-            self.loop = PseudoTimeLoop(strategy, self.restart.restore(strategy, manifest), started)
-            log.info("Resuming after step %d.", self.loop.position.steps)
-            stale: tuple[str, ...] = ("summary.json", "report.html")
+        if restart and restart.resumed:
+            restart.restore(strategy, self.history)
+            log.info("Resuming after step %d.", position.steps)
         else:
-            if folder and resume and from_root(self.comm, (folder / "summary.json").exists):
-                raise ProblemError(f"{folder}: holds results but no checkpoint to resume from")
             with naming_the_file(self.model.problem):
-                strategy = make_strategy(setup)
                 self.model.set_phase(initial_phase(setup))
             strategy.start()
-            self.loop, stale = PseudoTimeLoop(strategy, Position(), started), folders.RESULTS
-        if folder:
-            self.history = from_root(self.comm, lambda: self._open(folder, stale))
-            self._save()
+        self.loop = PseudoTimeLoop(strategy, position, started)
 
-    def _open(self, folder: Path, stale: tuple[str, ...]) -> list[Row]:
-        folders.remove(folder, stale)
-        problem, path = self.model.problem, folder / folders.PROBLEM_FILE
-        if path.resolve() != Path(problem.source).resolve():
-            write_text(path, problem.with_parameters(self.setup.parameters).to_toml())
-        if self.restart:
-            self.restart.checkpoint.save_geometry(self.setup.geometry)
-        return rewind(folder / "history.csv", self.loop.position.steps)
+    def _open(self) -> None:
+        """Only a run that has taken a step, or ended without one, replaces what was there."""
+        if self.restart and self.recorder and not self._opened:
+            self.recorder.open(self.history, self.restart.resumed)
+            self._opened = True
 
     def _save(self) -> None:
         if self.restart:
@@ -78,11 +65,12 @@ class Run:
             self._saved_at = self.loop.elapsed()
 
     def _record(self, row: Row) -> str | None:
+        self._open()
         self.history.append(row)
-        now = self.loop.elapsed()
+        now, interval = self.loop.elapsed(), self.model.problem.output.checkpoint_seconds
         if self.recorder:
             self.recorder.record(row)
-        if now - self._saved_at >= self.model.problem.output.checkpoint_seconds:
+        if self._saved_at < 0 or now - self._saved_at >= interval:
             self._save()
         if now - self._logged_at >= 0.5 or self.loop.converged:
             self._logged_at = now
@@ -98,7 +86,9 @@ class Run:
 
     def complete(self) -> Result:
         model, loop, position = self.model, self.loop, self.loop.position
+        first = position.steps
         reason = loop.run(self._record)
+        self._open()
         self._save()
         converged = loop.converged
         try:
@@ -111,6 +101,8 @@ class Run:
         warnings = from_root(self.comm, lambda: design_warnings(design, self.setup.conditions))
         quantities = self.quantities.summary()
         warnings += quantity_warnings(quantities)
+        unread = self.setup.equilibrium.options.unread(self.comm) if position.steps > first else []
+        warnings += [warning for warning in unread if warning not in self.setup.warnings]
         for warning in warnings:
             log.warning(warning)
         summary = {

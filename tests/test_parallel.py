@@ -2,6 +2,7 @@
 
 import json
 
+import numpy as np
 import pytest
 from helpers import (
     MINIMIZATION,
@@ -17,6 +18,7 @@ from helpers import (
 )
 
 import firedrake_topopt as topopt
+from firedrake_topopt.mesh.geometry import Geometry
 from firedrake_topopt.output.checkpoint import Checkpoint
 
 
@@ -93,3 +95,18 @@ def test_a_failure_on_one_rank_ends_all(tmp_path):
     assert done.returncode == 1
     assert done.stderr.count("cannot write") == 1 and "Traceback" not in done.stderr
     assert Checkpoint(tmp_path / "run").manifest()["serial"] == serial
+
+
+def test_resume_with_a_rank_that_owns_no_node(tmp_path):
+    """Of three triangles in a row, the middle one has only its neighbours' nodes."""
+    points = np.array([[0, 0], [0, 1], [1, 0], [1.5, 1], [2, 0.0]])
+    strip = Geometry(points, np.array([[0, 2, 1], [1, 2, 3], [2, 4, 3]]))
+    load = {"load": [{"where": {"x": 2.0}, "force": [0, -1e6]}]}
+    for name, settings in {"box": {}, "strip": write_mesh(tmp_path / "m.vtu", strip)}.items():
+        arguments = ("run", write_problem(tmp_path, (3, 1), settings | load), "-o", tmp_path / name)
+        for steps in (1, 2):
+            done = cli(*arguments, "--resume", "--set", f"solver.max_steps={steps}", ranks=3)
+            assert done.returncode == 3, done.stderr
+        assert summary(tmp_path / name)["steps"] == 2
+    owned = [len(np.load(part)["numbers"]) for part in tmp_path.glob("*/checkpoint/state-*")]
+    assert 0 in owned

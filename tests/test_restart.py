@@ -1,7 +1,9 @@
 """No work is lost, and none is mixed up."""
 
 import errno
+import json
 import os
+import shutil
 import signal
 import sys
 import time
@@ -10,6 +12,7 @@ import numpy as np
 import pytest
 from helpers import (
     MINIMIZATION,
+    ROOT,
     STRATEGIES,
     cantilever,
     cli,
@@ -17,13 +20,17 @@ from helpers import (
     python,
     start,
     summary,
+    write_mesh,
     write_problem,
 )
 
 import firedrake_topopt as topopt
-from firedrake_topopt import OutputError, ProblemError
+from firedrake_topopt import OutputError, ProblemError, guidelines
+from firedrake_topopt.initial import initial_phase
+from firedrake_topopt.mesh.geometry import box
 from firedrake_topopt.output.checkpoint import Checkpoint
 from firedrake_topopt.output.history import read_history
+from firedrake_topopt.preparation import prepare
 
 EVERY_STEP = {"output.checkpoint_seconds": 0}
 
@@ -163,8 +170,8 @@ DYING = """
 import os, sys, firedrake_topopt as topopt
 calls = []
 def die_in_the_write(descriptor):
-    calls.append(descriptor)
-    if len(calls) == int(sys.argv[3]):
+    calls.append(sys.argv[3] in os.readlink(f"/proc/self/fd/{descriptor}"))
+    if sum(calls) == 3:
         os.ftruncate(descriptor, 50)
         os.kill(os.getpid(), 9)
 os.fsync = die_in_the_write
@@ -172,7 +179,7 @@ topopt.optimize(topopt.Problem.from_file(sys.argv[1]), output=sys.argv[2])
 """
 
 
-@pytest.mark.parametrize("write", [10, 11])  # of a part, and of the manifest
+@pytest.mark.parametrize("write", [".state-", ".manifest"])
 def test_a_kill_in_the_middle_of_a_write_loses_one_step(tmp_path, write):
     path = write_problem(tmp_path, (8, 4), {**EVERY_STEP, "solver.max_steps": 6})
     assert python("-c", DYING, path, tmp_path / "run", write).returncode == -signal.SIGKILL
@@ -180,3 +187,71 @@ def test_a_kill_in_the_middle_of_a_write_loses_one_step(tmp_path, write):
     problem = topopt.Problem.from_file(path)
     resumed = topopt.optimize(problem, output=tmp_path / "run", resume=True)
     assert resumed.compliance == pytest.approx(topopt.optimize(problem).compliance, rel=1e-10)
+
+
+@pytest.mark.parametrize("released", [False, True])
+def test_a_load_zone_that_has_moved_is_another_problem(tmp_path, released):
+    """From one corner to its mirror image, which leaves the solid's compliance as it is."""
+    grid = box([2, 1], [8, 4])
+
+    def problem(cell):
+        zone = {"zone": [(np.arange(32) == cell) * 1]}
+        mesh = write_mesh(tmp_path / "m.vtu", grid, cell_data=zone)
+        load = [{"where": 1, "force": [0, -1e6]}]
+        return cantilever(settings={**mesh, "load": load, "solver.max_steps": 3})
+
+    topopt.optimize(problem(28), output=tmp_path)
+    if released:
+        manifest = Checkpoint(tmp_path).manifest()
+        del manifest["places"]
+        (tmp_path / "checkpoint/manifest.json").write_text(json.dumps(manifest))
+    with pytest.raises(ProblemError, match="differs in the place of its loads"):
+        topopt.optimize(problem(31), output=tmp_path, resume=True)
+    assert topopt.optimize(problem(28), output=tmp_path, resume=True).steps == 3
+
+
+def test_a_resumed_run_keeps_the_defaults_of_its_start(tmp_path, monkeypatch):
+    released = ROOT / "tests/released"
+    problem = topopt.Problem.from_file(released / "problems/beam.toml", {"solver.max_steps": 9})
+    whole = topopt.optimize(problem)
+    topopt.optimize(problem, output=tmp_path / "new", callback=stop_at(6))
+    shutil.copytree(released / "format-1/beam", tmp_path / "old")
+    monkeypatch.setattr(guidelines, "WIDTH_PER_CELL", 0.9)
+    monkeypatch.setitem(guidelines.WARM_UP_STEPS, "accelerated", 30)
+    monkeypatch.setitem(guidelines.DEFAULT_TOLERANCE, "accelerated", 0.5)
+    usual = topopt.Problem.stiffness_law.fget
+    law = property(lambda p: usual(p) if p.design.stiffness_law else ("power", 2.0))
+    monkeypatch.setattr(topopt.Problem, "stiffness_law", law)
+    for name in ("new", "old"):
+        before = summary(tmp_path / name)["parameters"] | {"max_steps": 9}
+        resumed = topopt.optimize(problem, output=tmp_path / name, resume=True)
+        assert resumed.parameters == before
+    assert summary(tmp_path / "new")["energy"] == pytest.approx(whole.energy, rel=1e-9)
+
+
+def test_a_value_that_was_given_must_be_given_again(tmp_path):
+    problem = cantilever((8, 4), {"solver.max_steps": 1})
+    topopt.optimize(problem.with_settings({"design.interface_width": 0.3}), output=tmp_path)
+    with pytest.raises(ProblemError, match="differs in interface_width"):
+        topopt.optimize(problem, output=tmp_path, resume=True)
+
+
+def test_an_initial_design_is_mirrored_and_its_units_are_checked(tmp_path):
+    def arch(width, settings, scale=1.0):
+        tables = {
+            "mesh.size": [width * scale, scale],
+            "support.where": {"y": 0.0},
+            "load": [{"where": {"y": scale}, "traction": [0, -1e6]}],
+        }
+        return cantilever((int(8 * width), 4), tables | settings)
+
+    half = {"symmetry": [{"where": {"x": 1.0}}], "void": [{"where": {"x": [0, 0.25]}}]}
+    topopt.optimize(arch(1, half | {"solver.max_steps": 3}), output=tmp_path)
+    start = {"design.initial": str(tmp_path)}
+    whole = initial_phase(setup := prepare(arch(2, start), topopt.Extensions()))
+    columns = setup.model.domain.gather(whole).reshape(17, 5)
+    stored = phase(tmp_path).reshape(9, 5).clip(0, 1)
+    assert columns == pytest.approx(np.vstack([stored, stored[-2::-1]]), abs=1e-9)
+    for scale in (1e-3, 1e3):
+        with pytest.raises(ProblemError, match="do their units agree"):
+            topopt.check(arch(2, start, scale))

@@ -4,6 +4,7 @@ Each rank writes its own nodes to a file of its own. Only then does the manifest
 files, and only after that do the old ones go, so a whole checkpoint exists at every moment.
 """
 
+import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -13,10 +14,12 @@ import numpy as np
 
 from ..errors import ProblemError
 from ..mesh.geometry import Geometry
-from .storage import read_json, replacing, write_json
+from .storage import read_json, replacing, sync_folder, write_json
 
 if TYPE_CHECKING:
     from mpi4py import MPI
+
+PART = r"state-\d+-\d+\.npz"
 
 
 class Checkpoint:
@@ -61,13 +64,15 @@ class Checkpoint:
         def write_part() -> None:
             with replacing(self.folder / names[comm.rank]) as file:
                 np.savez(file, allow_pickle=False, numbers=numbers, **arrays)
+            sync_folder(self.folder)
 
         def commit() -> None:
             write_json(
                 self._manifest, {**state, "serial": serial, "parts": names, "arrays": list(arrays)}
             )
-            for path in self.folder.glob("*state-*"):
-                if path.name not in names:
+            sync_folder(self.folder)
+            for path in self.folder.iterdir():
+                if re.fullmatch(rf"{PART}|\.{PART}\.partial", path.name) and path.name not in names:
                     path.unlink()
 
         together(comm, write_part)
@@ -82,7 +87,10 @@ class Checkpoint:
             stored = self._read(part, ["numbers"])["numbers"]
             _, ours, theirs = np.intersect1d(numbers, stored, True, return_indices=True)
             found += len(ours)
-            wanted = (names or manifest["arrays"]) if len(ours) else []
+            # A rank that owns no node still needs the arrays' shapes.
+            wanted = (
+                (names or manifest["arrays"]) if len(ours) or not (len(numbers) or arrays) else []
+            )
             for name, values in self._read(part, wanted).items():
                 empty = np.empty((len(numbers), *values.shape[1:]), values.dtype)
                 arrays.setdefault(name, empty)[ours] = values[theirs]

@@ -1,29 +1,40 @@
-"""Taking a folder for a run without harming what it holds."""
+"""Taking a folder for a run without harming what it holds.
+
+A file is a run's only if it has one of the very names that runs write, and a run has claimed
+those names in that folder. Nothing else is ever replaced or deleted.
+"""
 
 import fcntl
-import shutil
+import json
+import re
 import tempfile
+import tomllib
+from contextlib import suppress
+from hashlib import sha256
+from itertools import count
 from pathlib import Path
 from typing import IO
 
-from ..errors import ProblemError
+import tomli_w
 
-# All that a run writes but the problem, which may be the user's own file.
-RESULTS = (
-    "summary.json",
-    "history.csv",
-    "checkpoint",
-    "fields",
-    "fields.pvd",
-    "series",
-    "frames",
-    "design.png",
-    "design.gif",
-    "stress.png",
-    "convergence.png",
-    "report.html",
-)
+from ..errors import ProblemError
+from ..problem import Problem
+from .checkpoint import PART, Checkpoint
+from .storage import read_json, write_json, write_text
+
 PROBLEM_FILE = "problem.toml"
+_CLAIM = "checkpoint/claim.json"
+_PIECES = r"(\.pvtu|_\d+\.vtu)"
+FIELDS = rf"fields/design{_PIECES}"
+_NAMES = {
+    "results": r"summary\.json|history\.csv|report\.html|(design|stress|convergence)\.png"
+    rf"|fields\.pvd|{FIELDS}|checkpoint/(manifest\.json|mesh\.npz|claim\.json|{PART})",
+    "series": rf"series/(series\.pvd|step\d{{6,}}{_PIECES})",
+    "frames": r"design\.gif|frames/step\d{6,}\.png",
+}
+_SUBFOLDERS = {"results": ("checkpoint", "fields"), "series": ("series",), "frames": ("frames",)}
+# Each vouches for those after it, so it goes first.
+_VOUCHERS = ("summary.json", "report.html", "manifest.json")
 
 
 def require_writable(folder: Path) -> None:
@@ -34,15 +45,11 @@ def require_writable(folder: Path) -> None:
         raise ProblemError(f"{folder}: cannot write to this folder: {error.strerror}") from None
 
 
-def require_free(folder: Path, source: Path, *, resume: bool, overwrite: bool) -> None:
-    if resume and overwrite:
-        raise ProblemError("--resume and --overwrite exclude each other")
-    taken = [path for name in (*RESULTS, PROBLEM_FILE) if (path := folder / name).exists()]
-    if not (resume or overwrite) and any(path.resolve() != source.resolve() for path in taken):
-        raise ProblemError(
-            f"{folder}: holds an earlier run; go on with --resume, replace it with --overwrite, "
-            "or choose another folder"
-        )
+def in_the_way(path: Path) -> ProblemError:
+    return ProblemError(
+        f"{path}: was not written by firedrake-topopt, and would be replaced; "
+        "move it, or choose another folder"
+    )
 
 
 def lock(folder: Path) -> IO[bytes]:
@@ -58,9 +65,105 @@ def lock(folder: Path) -> IO[bytes]:
     return file
 
 
-def remove(folder: Path, names: tuple[str, ...]) -> None:
-    for path in (folder / name for name in names):
-        if path.is_dir() and not path.is_symlink():
-            shutil.rmtree(path)
-        else:
-            path.unlink(missing_ok=True)
+def matching(folder: Path, pattern: str) -> list[Path]:
+    """What has such a name in the folder or its subfolders for results, half written or not."""
+    places = [folder, *(folder / name for names in _SUBFOLDERS.values() for name in names)]
+    return [
+        path
+        for place in filter(Path.is_dir, places)
+        for path in sorted(place.iterdir())
+        if re.fullmatch(pattern, re.sub(r"(^|/)\.(.*)\.partial$", r"\1\2", _name(path, folder)))
+    ]
+
+
+def _name(path: Path, folder: Path) -> str:
+    return path.relative_to(folder).as_posix()
+
+
+class RunFolder:
+    """For one rank's use."""
+
+    def __init__(self, path: Path, problem: Problem) -> None:
+        self.path, self.problem, output = path, problem, problem.output
+        wanted = {"results": True, "series": output.series_every, "frames": output.animation}
+        self._wanted = {kind for kind, asked in wanted.items() if asked}
+        self._unclaimed_run = not (path / _CLAIM).is_file() and self._holds_a_run()
+
+    def _holds_a_run(self) -> bool:
+        with suppress(ProblemError, OSError):
+            return "solid_compliance" in read_json(self.path / "summary.json")
+        with suppress(ProblemError):
+            return bool(Checkpoint(self.path).geometry())
+        return False
+
+    def _claimed(self) -> set[str]:
+        """A run from before there were claims took every name."""
+        if self._unclaimed_run:
+            return set(_NAMES)
+        with suppress(OSError, ValueError, KeyError, TypeError):
+            return set(json.loads((self.path / _CLAIM).read_bytes())["names"]) & set(_NAMES)
+        return set()
+
+    def _files(self, kinds: set[str]) -> list[Path]:
+        return matching(self.path, "|".join(_NAMES[kind] for kind in kinds)) if kinds else []
+
+    def require_free(self, *, resume: bool, overwrite: bool) -> None:
+        if resume and overwrite:
+            raise ProblemError("--resume and --overwrite exclude each other")
+        claimed, mesh = self._claimed(), self.problem.mesh.file
+        subfolders = [self.path / name for kind in self._wanted for name in _SUBFOLDERS[kind]]
+        for path in [*self._files(self._wanted - claimed), *filter(Path.is_file, subfolders)]:
+            raise in_the_way(path)
+        if not (ours := self._files(claimed)):
+            return
+        if not (resume or overwrite):
+            raise ProblemError(
+                f"{self.path}: holds an earlier run; go on with --resume, replace it with "
+                "--overwrite, or choose another folder"
+            )
+        if mesh is not None and mesh.resolve() in map(Path.resolve, ours):
+            raise ProblemError(
+                f"mesh.file: {mesh} is a result of the earlier run, which this one would replace; "
+                "copy it elsewhere, or choose another folder"
+            )
+
+    def open(self, problem_as_run: str, resumed: bool) -> Path:
+        """Clear away what the new run outdates. Returns where the problem is written down."""
+        claimed, copy = self._claimed(), self._place_for_problem()
+        files = [path for path in self._files(claimed) if path != self.path / _CLAIM]
+        stale = [path for path in files if not resumed or path.name in _VOUCHERS[:2]]
+        for path in sorted(stale, key=lambda path: [*_VOUCHERS, path.name].index(path.name)):
+            path.unlink()
+        for emptied in {path.parent for path in stale} - {self.path}:
+            with suppress(OSError):
+                emptied.rmdir()
+        (self.path / _CLAIM).parent.mkdir(exist_ok=True)
+        names = self._wanted | claimed if resumed else self._wanted
+        write_json(self.path / _CLAIM, {"names": sorted(names)})
+        write_text(copy, _signature(problem_as_run) + problem_as_run)
+        return copy
+
+    def _place_for_problem(self) -> Path:
+        source = Path(self.problem.source).resolve()
+        for number in count():
+            suffix = f"-{number}" * (number > 1)
+            path = self.path / (f"problem-as-run{suffix}.toml" if number else PROBLEM_FILE)
+            if path.resolve() != source and (not path.exists() or self._is_our_problem(path)):
+                break
+        return path
+
+    def _is_our_problem(self, path: Path) -> bool:
+        """One that a run wrote, and nobody has edited since."""
+        with suppress(OSError, ValueError):
+            text = path.read_text(encoding="utf-8")
+            first, newline, rest = text.partition("\n")
+            if first + newline == _signature(rest):
+                return True
+            tables = tomllib.loads(text)
+            derived = "bound_penalty" in tables.get("design", ()) and "solver" in tables
+            return self._unclaimed_run and derived and tomli_w.dumps(tables) == text
+        return False
+
+
+def _signature(text: str) -> str:
+    return f"# The problem as firedrake-topopt ran it ({sha256(text.encode()).hexdigest()[:12]}).\n"

@@ -31,12 +31,14 @@ def read_history(path: Path, steps: int | None = None) -> list[Row]:
     return [{k: int(v) if v.isdecimal() else float(v) for k, v in row.items()} for row in rows]
 
 
-def rewind(path: Path, steps: int) -> list[Row]:
-    """Drop the rows after a checkpoint's step, which the resumed run writes again."""
+def rows_until(path: Path, steps: int) -> list[Row]:
+    """Without those after a checkpoint's step, which the resumed run writes again."""
     try:
         rows = read_history(path, steps) if steps and path.exists() else []
     except (ValueError, AttributeError):
         raise ProblemError(f"{path}: is damaged; delete it to resume without it") from None
-    rows = [row for row in rows if row["step"] <= steps]
+    return [row for row in rows if row["step"] <= steps]
+
+
+def write_history(path: Path, rows: list[Row]) -> None:
     write_text(path, _lines(rows, header=True) if rows else "")
-    return rows

@@ -12,6 +12,7 @@ from matplotlib.collections import PolyCollection
 from matplotlib.colors import Normalize, to_rgb
 from matplotlib.figure import Figure
 from matplotlib.tri import Triangulation
+from PIL import Image
 
 from ..mesh.geometry import Geometry
 from .design import Design
@@ -20,6 +21,7 @@ from .storage import replacing
 from .surface import Surface
 
 STEEL = "#8fa9c4"
+_DPI, _WIDTH = 110, 8  # in inches
 STRESS_COLOURS = "turbo"
 _AZIMUTH, _ELEVATION = np.radians([30, 22])
 # Rows: to the right, upwards, towards the viewer.
@@ -41,9 +43,20 @@ VIEW = np.array(
 _LIGHT = np.array([-0.35, 0.6, 0.72])
 
 
-def save(figure: Figure, path: Path, dpi: int = 110) -> None:
+def save(figure: Figure, path: Path, dpi: int = _DPI) -> None:
     with replacing(path) as file:
         figure.savefig(file, format="png", dpi=dpi)
+
+
+def is_picture_of_ours(path: Path) -> bool:
+    """Whether it is a `canvas` as `save` writes it."""
+    try:
+        with Image.open(path) as image:
+            drawn = image.info.get("Software", "").startswith("Matplotlib")
+            dpi = round(image.info.get("dpi", [0])[0])
+            return drawn and (dpi, image.width) == (_DPI, _WIDTH * _DPI)
+    except OSError:
+        return False
 
 
 def on_screen(points: np.ndarray) -> np.ndarray:
@@ -53,7 +66,9 @@ def on_screen(points: np.ndarray) -> np.ndarray:
 def canvas(geometry: Geometry) -> tuple[Figure, Axes]:
     """Empty axes that frame the whole domain."""
     width, height = np.ptp(on_screen(geometry.points), axis=0)
-    figure = Figure(figsize=(8, np.clip(7 * height / width, 1.2, 6.5) + 0.6), layout="constrained")
+    figure = Figure(
+        figsize=(_WIDTH, np.clip(7 * height / width, 1.2, 6.5) + 0.6), layout="constrained"
+    )
     axes = figure.add_subplot(aspect="equal")
     axes.update_datalim(on_screen(geometry.points))
     axes.margins(0.02)

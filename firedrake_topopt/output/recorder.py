@@ -1,17 +1,20 @@
 """Everything that a run writes to its folder, as it goes and when it ends."""
 
+import logging
 from pathlib import Path
 from typing import Any
 
-from ..parallel import on_root
+from ..parallel import from_root, on_root
 from ..preparation import Setup
 from . import folder as folders
+from .checkpoint import Checkpoint
 from .design import Design
 from .fields import write_collection, write_fields
-from .history import Row, append_row
+from .history import Row, append_row, rows_until, write_history
 from .quantities import Quantities
 from .storage import replacing, write_json
 
+log = logging.getLogger(__name__)
 _MOST_FRAMES = 150
 
 
@@ -20,6 +23,23 @@ class Recorder:
         self.folder, self.setup, self.quantities = folder, setup, quantities
         self.model, self.options = setup.model, setup.model.problem.output
         self.planes = self.model.problem.symmetry_planes
+
+    def earlier_rows(self, steps: int) -> list[Row]:
+        return from_root(self.model.comm, lambda: rows_until(self.folder / "history.csv", steps))
+
+    def open(self, history: list[Row], resumed: bool) -> None:
+        def clear() -> None:
+            problem = self.model.problem
+            text = problem.with_parameters(self.setup.parameters).to_toml()
+            copy = folders.RunFolder(self.folder, problem).open(text, resumed)
+            if copy.name != folders.PROBLEM_FILE:
+                log.info(
+                    "%s is left as it is; the problem as run is in %s.", folders.PROBLEM_FILE, copy
+                )
+            Checkpoint(self.folder).save_geometry(self.setup.geometry)
+            write_history(self.folder / "history.csv", history)
+
+        on_root(self.model.comm, clear)
 
     def record(self, row: Row) -> None:
         comm, step = self.model.comm, int(row["step"])
@@ -33,11 +53,13 @@ class Recorder:
 
     def _numbered(self, pattern: str, last: int) -> dict[int, Path]:
         """A killed run may have left later steps behind."""
-        paths = {int(p.stem.removeprefix("step")): p for p in sorted(self.folder.glob(pattern))}
+        whole = (path for path in folders.matching(self.folder, pattern) if path.name[0] != ".")
+        paths = {int(path.stem.removeprefix("step")): path for path in whole}
         return {step: path for step, path in paths.items() if step <= last}
 
     def _list_series(self, last: int) -> None:
-        names = {step: p.name for step, p in self._numbered("series/step*.pvtu", last).items()}
+        paths = self._numbered(r"series/step\d{6,}\.pvtu", last)
+        names = {step: path.name for step, path in paths.items()}
         write_collection(self.folder / "series" / "series.pvd", names)
 
     def _draw_frame(self, design: Design, step: int) -> None:
@@ -50,7 +72,7 @@ class Recorder:
     def finish(self, summary: dict[str, Any], history: list[Row], design: Design) -> None:
         """`design` is whole on rank 0. summary.json comes last, and so vouches for the rest."""
         comm, fields = self.model.comm, self.quantities.fields()
-        on_root(comm, lambda: folders.remove(self.folder, ("fields",)))
+        on_root(comm, lambda: [p.unlink() for p in folders.matching(self.folder, folders.FIELDS)])
         write_fields(self.folder / "fields" / "design", fields)
         stress = {"von_mises": self.model.domain.gather(fields["von_mises"].dat.data_ro)}
 
@@ -79,7 +101,8 @@ class Recorder:
         for name, figure in figures.items():
             pictures.save(figure, self.folder / f"{name}.png")
         write_report(self.folder, Path(self.model.problem.source).name, summary, surface)
-        if paths := list(self._numbered("frames/step*.png", summary["steps"]).values()):
+        paths = list(self._numbered(r"frames/step\d{6,}\.png", summary["steps"]).values())
+        if paths and self.options.animation:
             chosen = paths[::-1][:: -(-len(paths) // _MOST_FRAMES)][::-1]
             first, *rest = (Image.open(path).convert("RGB") for path in chosen)
             with replacing(self.folder / "design.gif") as file:

@@ -1,5 +1,6 @@
 """Writing a file so that it is whole or absent, whenever the process dies."""
 
+import errno
 import json
 import os
 from collections.abc import Iterator
@@ -26,6 +27,19 @@ def replacing(path: Path) -> Iterator[IO[bytes]]:
         raise
     finally:
         partial.unlink(missing_ok=True)
+
+
+def sync_folder(folder: Path) -> None:
+    """A file's new name is safely on disk only once its folder is."""
+    descriptor = os.open(folder, os.O_RDONLY)
+    try:
+        os.fsync(descriptor)
+    except OSError as error:
+        if error.errno not in (errno.EINVAL, errno.ENOTSUP):  # some file systems cannot
+            error.filename = str(folder)
+            raise
+    finally:
+        os.close(descriptor)
 
 
 def write_text(path: Path, text: str) -> None:

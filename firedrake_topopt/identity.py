@@ -1,0 +1,62 @@
+"""What a checkpoint keeps of its problem, so that no other problem can resume from it."""
+
+from hashlib import sha256
+from math import isclose
+from typing import Any
+
+import numpy as np
+
+from .preparation import Setup
+
+
+def fingerprints(setup: Setup) -> dict[str, str]:
+    """Stored runs hold these very hashes: a new key of a table may enter only when it is set."""
+    problem, extensions = setup.model.problem, setup.model.extensions
+    geometry, conditions = setup.geometry, setup.conditions
+    cells = geometry.cells[np.lexsort(np.sort(geometry.cells, axis=1).T)]
+    tables = problem.model_dump(mode="json")
+    tables["mesh"].pop("file")
+    parts = {
+        **{name: tables[name] for name in tables if name not in ("design", "solver", "output")},
+        "mesh's nodes": geometry.points.tobytes(),
+        "mesh's cells": np.sort(cells, axis=1).astype(np.int64).tobytes(),
+        "supports": conditions.fixed.tobytes(),
+        "kept regions": np.nan_to_num(conditions.kept, nan=-1).tobytes(),
+        "extensions": (
+            len(extensions.terms),
+            [constraint.upper for constraint in extensions.constraints],
+            extensions.objective is None,
+            extensions.stiffness_law is None,
+        ),
+    }
+    return {
+        name: sha256(part if isinstance(part, bytes) else repr(part).encode()).hexdigest()[:16]
+        for name, part in parts.items()
+    }
+
+
+def places(setup: Setup) -> dict[str, list[float]]:
+    """Where loads and the like act, as sums with scrambled weights: hashes mind round-off."""
+
+    def scrambled(values: np.ndarray) -> float:
+        return float(
+            abs(values + abs(values) / 2).ravel() @ (2 + np.sin(np.arange(values.size) ** 2.0))
+        )
+
+    conditions = setup.conditions
+    arrays = {
+        "loads": [force for case in conditions.cases for force in (case.force, case.body_force)],
+        "springs": [conditions.springs],
+        "port": [conditions.port],
+        "limits": conditions.limit_shares,
+    }
+    return {f"the place of its {name}": list(map(scrambled, some)) for name, some in arrays.items()}
+
+
+def alike(first: Any, second: Any, tolerance: float = 1e-5) -> bool:
+    """Derived values differ in their last digits from one number of ranks to another."""
+    if isinstance(first, list) and isinstance(second, list) and len(first) == len(second):
+        return all(alike(a, b, tolerance) for a, b in zip(first, second, strict=True))
+    if isinstance(first, float) and isinstance(second, float):
+        return isclose(first, second, rel_tol=tolerance)
+    return bool(first == second)
