@@ -15,7 +15,8 @@ def review(scopes: list[Scope], mesh: MeshFile, source: Source, omissions: Omiss
     for scope in scopes:
         _keep_cards(scope, mesh, omissions)
     sections = [(s, keyword) for s in scopes for keyword in s.keywords if keyword.name in _SECTIONS]
-    with_section, materials, dimension = set(), {}, mesh.dimension
+    with_section, dimension = set(), mesh.dimension
+    materials: dict[str, int] = {}
     for scope, keyword in sections:
         members = scope.sets.get(("ELSET", squeezed(keyword.get("ELSET") or "")))
         blocks = {index for index, _ in mesh.by_block(joined(members.elements if members else []))}

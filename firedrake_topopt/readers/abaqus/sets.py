@@ -87,7 +87,7 @@ def define_sets(scope: Scope, mesh: MeshFile, omissions: Omissions) -> None:
                 scope.internal.add(squeezed(name))
 
     # CalculiX sorts the keywords, so its decks may use a set before they define it.
-    late = []
+    late: list[Keyword] = []
     for keyword in sorted(scope.keywords, key=lambda keyword: keyword.name == "SURFACE"):
         try:
             if late and keyword.name == "SURFACE":

@@ -118,7 +118,8 @@ class _Deck:
         mesh, dimension = self.mesh, self.mesh.dimension
         cards = {e.word(0): e for e in self.rest if PROPERTIES.fullmatch(e.name)}
         by_gmsh = self.source.lines[0].startswith("$ Created by Gmsh")
-        numbers, used = [], {}
+        numbers = []
+        used: dict[str, Entry] = {}
         for block in mesh.blocks:
             assert block.lines is not None
             numbers.append(np.array([self._property_at[line] for line in block.lines.tolist()]))

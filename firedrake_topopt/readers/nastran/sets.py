@@ -111,7 +111,8 @@ class Sets:
 
     def _rows(self, labels: Labels, noun: str, words: list[str], line: int) -> np.ndarray:
         """Of numbers and THRU ranges. EXCEPT holds while the numbers stay in the last range."""
-        source, singles, ranges, left_out = self.source, [], [], []
+        source, singles, ranges = self.source, [], []
+        left_out: list[np.ndarray] = []
         span, excepting, index = range(0), False, 0
         words = [*words, "", "", "", ""]
         while word := words[index]:
