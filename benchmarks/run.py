@@ -74,12 +74,10 @@ def against_peer(folder: Path, mesh: str) -> Figures:
     yield "cut compliance", dict(zip(designs, cuts, strict=True))
 
 
-def one_rank(folder: Path, mesh: str) -> Figures:
-    yield "ours", _ours(cantilever(_cells(mesh)), folder / f"{mesh}-one-rank", 1)
-
-
-def alone(folder: Path, mesh: str) -> Figures:
-    yield "ours", _ours(cantilever(_cells(mesh)), folder / mesh)
+def alone(folder: Path, subject: str) -> Figures:
+    """MESH on two ranks, or MESH@RANKS."""
+    mesh, _, ranks = subject.partition("@")
+    yield "ours", _ours(cantilever(_cells(mesh)), folder / subject, int(ranks or RANKS))
 
 
 def messages(folder: Path, mesh: str) -> Figures:
@@ -131,7 +129,7 @@ def compilation(folder: Path, mesh: str) -> Figures:
 
 MEASURES = [
     *((against_peer, mesh) for mesh in ("240x120", "40x20x20", "80x40x40")),
-    (one_rank, "80x40x40"),
+    (alone, "80x40x40@1"),
     (alone, "126x63x63"),
     (messages, "40x20x20"),
     (assembly, "40x20x20"),

@@ -4,17 +4,21 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 Run = dict[str, dict[str, Any]]  # by measure, then by label
-Figure = Callable[[Run], float]
+Figure = Callable[[Run], float | None]  # None if the run left out one of its measures
 SMALL, FULL, LARGE = "against_peer:40x20x20", "against_peer:80x40x40", "alone:126x63x63"
 FLAT, SAND = "against_peer:240x120", "example:cantilever-3d+sand"
 
 
 def _figure(measure: str, label: str, key: str) -> Figure:
-    return lambda run: run[measure][label][key]
+    return lambda run: run[measure][label][key] if measure in run else None
 
 
 def _over(above: Figure, below: Figure) -> Figure:
-    return lambda run: above(run) / below(run)
+    def ratio(run: Run) -> float | None:
+        top, bottom = above(run), below(run)
+        return None if top is None or bottom is None else top / bottom
+
+    return ratio
 
 
 def _targets() -> Iterator[tuple[str, Figure, str]]:
@@ -24,7 +28,7 @@ def _targets() -> Iterator[tuple[str, Figure, str]]:
         yield f"time over MMA's, {mesh}", _over(*times), f"at most {most}"
         cuts = (_figure(measure, "cut compliance", label) for label in ("ours", "mma"))
         yield f"cut compliance over MMA's, {mesh}", _over(*cuts), "at most 1.01"
-    times = (_figure(m, "ours", "process_seconds") for m in ("one_rank:80x40x40", FULL))
+    times = (_figure(m, "ours", "process_seconds") for m in ("alone:80x40x40@1", FULL))
     yield "two ranks' speed over one's", _over(*times), "at least 1.6"
     for key in ("step_microseconds_per_cell", "kib_per_cell"):
         for smaller, larger in ((SMALL, FULL), (FULL, LARGE)):
@@ -44,7 +48,5 @@ def _targets() -> Iterator[tuple[str, Figure, str]]:
 def against_targets(run: Run) -> Iterator[str]:
     """A line for each target that this run has measured."""
     for name, figure, target in _targets():
-        try:
-            yield f"{name:<52}{figure(run):>9.3f}  {target}"
-        except KeyError:
-            continue
+        if (value := figure(run)) is not None:
+            yield f"{name:<52}{value:>9.3f}  {target}"
