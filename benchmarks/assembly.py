@@ -11,13 +11,14 @@ from firedrake_topopt.model import assembler
 from firedrake_topopt.preparation import prepare
 
 setup = prepare(Problem.from_dict(cantilever([40, 20, 20])), Extensions())
-model, space = setup.model, setup.model.spaces.displacement
+spaces, state, mechanics = setup.model.body.spaces, setup.model.state, setup.model.mechanics
+space = spaces.displacement
 strain, test = sym(grad(TrialFunction(space))), sym(grad(TestFunction(space)))
 stress = Constant(8e9) * strain + Constant(4e9) * tr(strain) * Identity(3)
-form = model.final_law(model.phase) * inner(stress, test) * model.spaces.dx
+form = setup.model.law.final(state.phase) * inner(stress, test) * spaces.dx
 plain = assembler(form, mat_type="aij")
 tasks = {
-    "condensed": lambda: (model.condensation.refresh(), model.condensation.stiffness()),
+    "condensed": lambda: (state.outdate(), mechanics.condensation.stiffness()),
     "plain": lambda: plain().petscmat,
 }
 best = {name: min(timeit.repeat(task, number=1, repeat=6)) for name, task in tasks.items()}

@@ -11,6 +11,7 @@ from scipy.ndimage import map_coordinates
 from benchmarks.cantilever import VOLUME_FRACTION, cantilever
 from firedrake_topopt.extensions import Extensions
 from firedrake_topopt.linear.equilibrium import Equilibrium
+from firedrake_topopt.linear.options import UserOptions
 from firedrake_topopt.mesh.conditions import build_conditions
 from firedrake_topopt.mesh.distributed import distribute, scatter_conditions
 from firedrake_topopt.mesh.geometry import box
@@ -42,7 +43,8 @@ def cut_compliances(designs: list[np.ndarray], cells: list[int]) -> list[float]:
     )
     stiffness = Function(FunctionSpace(domain.mesh, "DG", 0)).assign(1)
     model = Model(problem, domain, conditions, Extensions(stiffness_law=lambda _: stiffness))
-    equilibrium = Equilibrium(model, "direct" if len(cells) == 2 else "iterative")
+    preset = "direct" if len(cells) == 2 else "iterative"
+    equilibrium = Equilibrium(model.mechanics, preset, UserOptions({}))
     centres = Function(VectorFunctionSpace(domain.mesh, "DG", 0)).interpolate(
         domain.mesh.coordinates
     )
@@ -51,10 +53,10 @@ def cut_compliances(designs: list[np.ndarray], cells: list[int]) -> list[float]:
     for design in designs:
         solid = solid_cells(design, np.array(cells), fine)
         stiffness.dat.data[:] = np.where(solid[index], 1, VOID_STIFFNESS)
-        model.condensation.refresh()
-        model.set_displacements(0 * model.u)
-        # The error in the energy is the square of this reduction.
-        compliances.append(2 * equilibrium.solve(1e-3).value)
+        model.state.outdate()
+        model.state.set_displacements(0 * model.state.u)
+        equilibrium.solve(1e-3)  # the error in the energy is the square of this reduction
+        compliances.append(2 * model.mechanics.evaluate().value)
     return compliances
 
 

@@ -10,7 +10,7 @@ from .version import VERSION as __version__
 if TYPE_CHECKING:
     from .extensions import Constraint, Extensions
     from .formulations import Fields
-    from .optimization import check, optimize, reduced_functional
+    from .optimization import check, monolithic_system, optimize, reduced_functional
     from .output.export import export
     from .problem import Problem
     from .result import Result
@@ -27,6 +27,7 @@ _HOMES = {
     "check": "optimization",
     "export": "output.export",
     "front": "studies",
+    "monolithic_system": "optimization",
     "optimize": "optimization",
     "reduced_functional": "optimization",
     "run_study": "studies",
@@ -46,6 +47,7 @@ __all__ = [
     "check",
     "export",
     "front",
+    "monolithic_system",
     "optimize",
     "reduced_functional",
     "run_study",

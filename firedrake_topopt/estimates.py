@@ -10,6 +10,7 @@ import psutil
 from mpi4py import MPI
 
 from .errors import ProblemError
+from .parameters import Traits
 
 GIB = 2**30
 _BYTES_PER_RANK = 0.3 * GIB
@@ -20,23 +21,22 @@ _BYTES_PER_NODE = {
     (3, "iterative"): 18_000,
     (3, "direct"): 18_000,
 }
-# A step's share of one core for each node, and the steps' cost in accelerated steps.
+# A step's share of one core for each node.
 _SECONDS_PER_NODE = {2: 6e-6, 3: 3.5e-5}
-_WORK = {"accelerated": 85, "sand": 500, "nand": 1000}
 _own_bytes: ContextVar[float] = ContextVar("own bytes", default=0.0)
 
 
-def estimate_seconds(dimension: int, nodes: int, cases: int, strategy: str, ranks: int) -> float:
+def estimate_seconds(dimension: int, nodes: int, cases: int, traits: Traits, ranks: int) -> float:
     """At the default tolerance; good to a factor of about three."""
-    return 5 + _WORK[strategy] * _SECONDS_PER_NODE[dimension] * nodes * (1 + cases) / 2 / ranks
+    return 5 + traits.work * _SECONDS_PER_NODE[dimension] * nodes * (1 + cases) / 2 / ranks
 
 
-def estimate_bytes(dimension: int, nodes: int, strategy: str, preset: str, ranks: int) -> float:
+def estimate_bytes(dimension: int, nodes: int, traits: Traits, preset: str, ranks: int) -> float:
     """The peak of all ranks together."""
     per_node: float = _BYTES_PER_NODE[dimension, preset]
     if (dimension, preset) == (3, "direct"):
         per_node += 900 * nodes ** (1 / 3)  # the fill of a nested dissection
-    return ranks * _BYTES_PER_RANK + nodes * per_node * (1.8 if strategy == "sand" else 1)
+    return ranks * _BYTES_PER_RANK + nodes * per_node * traits.memory
 
 
 def machine_bytes() -> float:

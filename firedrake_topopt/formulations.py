@@ -1,12 +1,14 @@
 """The paper's two Lagrangians in UFL, as sums of small terms.
 
-Each function below gives a density. In 2D everything is per unit thickness.
+The functions give the terms, and `Lagrangian` adds them up. In 2D everything is per unit thickness.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import Any, NamedTuple
 
-from firedrake import Constant
+import numpy as np
+from firedrake import Constant, Function, MixedFunctionSpace, derivative, split
 from ufl import (
     Form,
     Measure,
@@ -23,6 +25,8 @@ from ufl import (
 )
 from ufl.core.expr import Expr
 
+from .elements.spaces import Spaces
+from .errors import ProblemError
 from .materials import VOIGT, Law
 
 
@@ -50,6 +54,14 @@ class Costs:
     volume_cost: Constant
     volume_fraction: Constant
     multiplier: Constant
+
+
+class Loads(NamedTuple):
+    """One load case, as densities under the vertex quadrature."""
+
+    weight: float
+    force: Expr
+    body_force: Expr
 
 
 def perimeter(phase: Expr, width: Constant) -> Expr:
@@ -112,6 +124,92 @@ def smooth_phase_terms(phase: Expr, costs: Costs, dx: Measure) -> Form:
 def bound_term(phase: Expr, costs: Costs, nodal_dx: Measure) -> Form:
     """κb B, taken at the nodes: at Gauss points it would let nodal values stray far."""
     return costs.bound_penalty * out_of_bounds(phase) * nodal_dx
+
+
+class Lagrangian:
+    """The whole of it, and its parts. Its `costs` decide which formulation it is."""
+
+    def __init__(
+        self,
+        spaces: Spaces,
+        law: Law,
+        elasticity: np.ndarray | Expr,
+        cases: Sequence[Loads],
+        springs: Expr,
+        terms: Sequence[Term],
+        stress_unit: float,
+    ) -> None:
+        self.spaces, self.law, self.elasticity = spaces, law, elasticity
+        self.cases, self.springs, self.stress_unit = cases, springs, Constant(stress_unit)
+        self.costs = Costs(*(Constant(0.0) for _ in Costs.__dataclass_fields__))
+        self.mechanical_terms = [term for term in terms if self._is_mechanical(term)]
+        self.phase_terms = [term for term in terms if term not in self.mechanical_terms]
+
+    def _at_rest(self) -> tuple[Function, Function]:
+        return Function(self.spaces.displacement), Function(self.spaces.modes)
+
+    def _is_mechanical(self, term: Term) -> bool:
+        unknowns = self._at_rest()
+        form = term(self.fields(Function(self.spaces.phase), *unknowns))
+        if not isinstance(form, Form) or form.arguments():
+            raise ProblemError("terms: each must return an integral, such as f.phase * f.dx")
+        return bool(set(unknowns) & set(form.coefficients()))
+
+    def fields(self, phase: Expr, displacement: Expr, modes: Expr) -> Fields:
+        """`modes` holds those of the stress, then those of the strain."""
+        spaces = self.spaces
+        return Fields(phase, displacement, spaces.stress(modes), spaces.strain(modes), spaces.dx)
+
+    def element(self, fields: Fields) -> Form:
+        """The terms from which stress and strain are eliminated, the user's among them."""
+        uniform = isinstance(self.elasticity, np.ndarray)
+        elasticity = Constant(self.elasticity) if uniform else self.elasticity
+        form = hu_washizu(fields, self.law, elasticity)
+        return sum((term(fields) for term in self.mechanical_terms), form)
+
+    def work(self, case: int, fields: Fields) -> Form:
+        _, force, body_force = self.cases[case]
+        return work(fields, force, body_force) * self.spaces.nodal_dx
+
+    def of_case(self, case: int, fields: Fields) -> Form:
+        """The mechanics of one load case, without its weight."""
+        springs = spring_energy(fields.displacement, self.springs) * self.spaces.nodal_dx
+        return self.work(case, fields) - springs + self.element(fields)
+
+    def smooth(self, phase: Expr) -> Form:
+        """The phase's own terms, but for the bound penalty."""
+        form = smooth_phase_terms(phase, self.costs, self.spaces.dx)
+        return sum((term(self.fields(phase, *self._at_rest())) for term in self.phase_terms), form)
+
+    def of_phase(self, phase: Expr) -> Form:
+        return self.smooth(phase) + bound_term(phase, self.costs, self.spaces.nodal_dx)
+
+    def mixed_space(self) -> Any:
+        """Phase; then displacement, stress modes and strain modes for each load case.
+
+        Its stress modes count in `stress_unit`. In pascals, MUMPS finds no good pivots.
+        """
+        spaces = self.spaces
+        one_case = [spaces.displacement, *spaces.separate_modes]
+        return MixedFunctionSpace([spaces.phase, *one_case * len(self.cases)])
+
+    def split(self, state: Function) -> list[Fields]:
+        """The fields of each load case, from a function in the mixed space."""
+        spaces, unit, (phase, *rest) = self.spaces, self.stress_unit, split(state)
+        return [
+            Fields(phase, u, unit * spaces.stress(stress), spaces.strain(strain), spaces.dx)
+            for u, stress, strain in zip(rest[::3], rest[1::3], rest[2::3], strict=True)
+        ]
+
+    def whole(self, state: Function) -> Form:
+        cases = self.split(state)
+        form = self.of_phase(cases[0].phase)
+        for case, fields in enumerate(cases):
+            form += Constant(self.cases[case].weight) * self.of_case(case, fields)
+        return form
+
+    def residual(self, state: Function) -> Form:
+        return derivative(self.whole(state), state)
 
 
 def in_three_dimensions(fields: Fields, plane: str | None, ratio: float) -> tuple[Expr, Expr]:

@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from .preparation import Setup
+from .prepared import Setup
 
 
 def fingerprints(setup: Setup) -> dict[str, str]:
     """Stored runs hold these very hashes: a new key of a table may enter only when it is set."""
-    problem, extensions = setup.model.problem, setup.model.extensions
+    problem, extensions = setup.problem, setup.extensions
     geometry, conditions = setup.geometry, setup.conditions
     cells = geometry.cells[np.lexsort(np.sort(geometry.cells, axis=1).T)]
     tables = problem.model_dump(mode="json")

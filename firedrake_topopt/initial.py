@@ -9,7 +9,7 @@ from .errors import ProblemError
 from .output.checkpoint import Checkpoint
 from .output.design import Design
 from .parallel import on_root
-from .preparation import Setup
+from .prepared import Setup
 
 log = logging.getLogger(__name__)
 _WELL_COVERED = 0.75  # on a curved boundary, many nodes lie just outside another mesh
@@ -17,9 +17,9 @@ _MOST_SHRINKAGE = 2.2  # along every axis; the closest units, inch and centimetr
 
 
 def initial_phase(setup: Setup) -> np.ndarray:
-    model, initial = setup.model, setup.parameters["initial"]
+    body, initial = setup.model.body, setup.parameters.initial
     if not isinstance(initial, str):
-        return np.full_like(model.masses, initial)
+        return np.full_like(body.masses, initial)
 
     def transfer() -> tuple[np.ndarray, float]:
         try:
@@ -27,14 +27,14 @@ def initial_phase(setup: Setup) -> np.ndarray:
         except ProblemError as error:
             raise ProblemError(f"design.initial: {error}") from None
 
-    whole, covered = on_root(model.comm, transfer) or (None, None)
-    if (covered := model.comm.bcast(covered)) < _WELL_COVERED:
+    whole, covered = on_root(body.comm, transfer) or (None, None)
+    if (covered := body.comm.bcast(covered)) < _WELL_COVERED:
         setup.warnings.append(
             f"design.initial: the earlier design covers only {covered:.0%} of this mesh; "
             "the rest starts from its nearest values."
         )
         log.warning(setup.warnings[-1])
-    return model.domain.scatter(whole)
+    return body.domain.scatter(whole)
 
 
 def _resampled(checkpoint: Checkpoint, setup: Setup) -> tuple[np.ndarray, float]:
@@ -50,7 +50,7 @@ def _resampled(checkpoint: Checkpoint, setup: Setup) -> tuple[np.ndarray, float]
         return earlier.phase, 1.0
     earlier = earlier.mirrored(checkpoint.manifest()["symmetry"])
     source, sizes = earlier.geometry, np.ptp(target.points, axis=0)
-    for axis, _ in setup.model.problem.symmetry_planes:
+    for axis, _ in setup.problem.symmetry_planes:
         sizes[axis] *= 2
     if (ratio := (np.ptp(source.points, axis=0) / sizes).min()) > _MOST_SHRINKAGE:
         raise ProblemError(

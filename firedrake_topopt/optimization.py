@@ -1,4 +1,4 @@
-"""The way in from Python: `check`, `optimize` and `reduced_functional`."""
+"""The way in from Python: `check`, `optimize`, and the nested and the monolithic problem."""
 
 import time
 from contextlib import ExitStack
@@ -11,10 +11,12 @@ from . import signals
 from .errors import ProblemError
 from .extensions import Extensions
 from .initial import initial_phase
+from .mixed import MixedSystem
 from .output import folder as folders
 from .output.quantities import Quantities
 from .parallel import on_root
 from .preparation import naming_the_file, prepare
+from .prepared import Setup
 from .problem import Problem
 from .restart import Restart
 from .result import Result
@@ -54,7 +56,7 @@ def check(
         save(sketch_figure(setup.geometry, setup.conditions), path)
 
     if output is not None:
-        on_root(setup.model.comm, lambda: draw(Path(output)))
+        on_root(setup.model.body.comm, lambda: draw(Path(output)))
     return setup.summary() | {"solid_von_mises_max": peak}
 
 
@@ -116,7 +118,29 @@ def reduced_functional(
     """
     from .solvers.reduced import NestedProblem  # firedrake.adjoint is slow to load
 
-    nested = problem.with_settings({"solver.strategy": "nand", "solver.optimizer": "tao"})
-    setup = prepare(nested, Extensions(**extensions), comm)
-    setup.model.set_phase(initial_phase(setup))
-    return NestedProblem(setup)
+    return NestedProblem(_at_initial_phase(problem, "nand", Extensions(**extensions), comm))
+
+
+def monolithic_system(
+    problem: Problem, *, comm: MPI.Comm | None = None, **extensions: Any
+) -> MixedSystem:
+    """The whole Lagrangian on its mixed space, to solve in your own way.
+
+    Args:
+        problem: Its strategy plays no part. It minimises compliance, without limits.
+        comm: The ranks to use; all by default.
+        **extensions: See `Extensions`.
+    """
+    setup = _at_initial_phase(problem, "sand", Extensions(**extensions), comm)
+    setup.equilibrium.solve()
+    return MixedSystem(setup.model, setup.parameters)
+
+
+def _at_initial_phase(
+    problem: Problem, strategy: str, extensions: Extensions, comm: MPI.Comm | None
+) -> Setup:
+    settings = {"solver.strategy": strategy, "solver.optimizer": "tao", "solver.rules": None}
+    setup = prepare(problem.with_settings(settings), extensions, comm)
+    with naming_the_file(problem):
+        setup.model.state.set_phase(initial_phase(setup))
+    return setup

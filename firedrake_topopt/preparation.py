@@ -3,9 +3,7 @@
 import logging
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
 from math import prod
-from typing import Any
 
 from mpi4py import MPI
 
@@ -13,59 +11,24 @@ from . import estimates, guidelines
 from .errors import ProblemError
 from .extensions import Extensions
 from .linear.equilibrium import Equilibrium
+from .linear.options import UserOptions
 from .linear.solver import require_real_doubles
 from .mesh.adopted import adopt, fixed_by
-from .mesh.conditions import Conditions, build_conditions
+from .mesh.conditions import build_conditions
 from .mesh.distributed import distribute, scatter_conditions
 from .mesh.doubts import mesh_warnings, plane_of
 from .mesh.geometry import Geometry, box
 from .mesh.reader import read_geometry
 from .model import Model
 from .parallel import from_root, on_root
+from .parameters import Traits
+from .prepared import Setup
 from .problem import Problem
 from .problem.units import to_si
+from .solvers.factory import choose_strategy
 
 log = logging.getLogger(__name__)
 _THINNEST_INTERFACE = 0.25  # of a cell
-_OPTION_PREFIXES = {"sand": "sand", "staggered": "phase", "tao": "tao"}
-
-
-@dataclass(frozen=True)
-class Setup:
-    model: Model
-    equilibrium: Equilibrium
-    solid: guidelines.Solid
-    parameters: dict[str, Any]
-    geometry: Geometry  # whole, and on rank 0 only, as is the next
-    conditions: Conditions
-    cells: int
-    cell_size: float
-    memory_bytes: float
-    warnings: list[str]
-
-    def summary(self) -> dict[str, Any]:
-        """What `check` reports."""
-        spaces, strategy = self.model.spaces, self.parameters["strategy"]
-        seconds = estimates.estimate_seconds(
-            spaces.dimension,
-            spaces.phase.dim(),
-            len(self.model.weights),
-            strategy,
-            self.model.comm.size,
-        )
-        return {
-            "solid_compliance": self.solid.compliance,
-            "energy_rate": self.solid.energy_rate,
-            "total_force": self.solid.total_force,
-            "volume": self.model.volume * self.model.thickness,
-            "cells": self.cells,
-            "nodes": self.model.spaces.phase.dim(),
-            "cell_size": self.cell_size,
-            "estimated_memory_gib": self.memory_bytes / estimates.GIB,
-            "estimated_seconds": round(seconds),
-            "parameters": self.parameters,
-            "warnings": self.warnings,
-        }
 
 
 @contextmanager
@@ -86,8 +49,9 @@ def prepare(
     require_real_doubles()
     comm = extensions.communicator(comm)
     with naming_the_file(problem):
-        strategy, optimizer = guidelines.choose_strategy(problem, extensions)
-        fits = _MemoryCheck(problem, strategy, comm)
+        traits = choose_strategy(problem, extensions).traits
+        options = UserOptions(problem.solver.petsc_options)
+        fits = _MemoryCheck(problem, traits, comm)
         domain, also_fixed = None, None
         if extensions.mesh is not None:
             domain, geometry = adopt(extensions.mesh)
@@ -110,34 +74,45 @@ def prepare(
         domain = domain or distribute(geometry, comm)
         model = Model(problem, domain, scatter_conditions(whole, domain), extensions, plane)
         preset = guidelines.choose_linear_solver(problem, dimension, nodes)
-        equilibrium = Equilibrium(model, preset)
-        solid = guidelines.solve_solid(model, equilibrium, cell_size)
-    parameters = guidelines.derive_parameters(model, solid, cell_size, preset)
-    guidelines.apply_parameters(model, parameters)
+        equilibrium = Equilibrium(model.mechanics, preset, options)
+        solid = guidelines.solve_solid(equilibrium, cell_size)
+    parameters = guidelines.derive_parameters(problem, traits, solid, cell_size, preset)
+    guidelines.apply_parameters(model.lagrangian.costs, parameters)
 
-    further = equilibrium.options.unread(comm, _OPTION_PREFIXES.get(optimizer or strategy))
-    if parameters["interface_width"] < _THINNEST_INTERFACE * cell_size:
+    further = options.unread(comm, traits.options_prefix)
+    if parameters.interface_width < _THINNEST_INTERFACE * cell_size:
         further.append(
-            f"design.interface_width = {parameters['interface_width']:.3g} is too thin for cells "
+            f"design.interface_width = {parameters.interface_width:.3g} is too thin for cells "
             f"of size {cell_size:.3g}: the interface will stick to the mesh. Widen it, or refine."
         )
     for warning in further:
         log.warning(warning)
-    warnings += further
-    needed = fits.estimate(dimension, nodes)
+    cases = len(model.body.weights)
     return Setup(
-        model, equilibrium, solid, parameters, geometry, whole, cells, cell_size, needed, warnings
+        problem=problem,
+        extensions=extensions,
+        model=model,
+        equilibrium=equilibrium,
+        solid=solid,
+        parameters=parameters,
+        geometry=geometry,
+        conditions=whole,
+        cells=cells,
+        cell_size=cell_size,
+        estimated_bytes=fits.estimate(dimension, nodes),
+        estimated_seconds=estimates.estimate_seconds(dimension, nodes, cases, traits, comm.size),
+        warnings=warnings + further,
     )
 
 
 class _MemoryCheck:
-    def __init__(self, problem: Problem, strategy: str, comm: MPI.Comm) -> None:
-        self.problem, self.strategy, self.ranks = problem, strategy, comm.size
+    def __init__(self, problem: Problem, traits: Traits, comm: MPI.Comm) -> None:
+        self.problem, self.traits, self.ranks = problem, traits, comm.size
         self.available = estimates.available_bytes(comm)
 
     def estimate(self, dimension: int, nodes: int) -> float:
         preset = guidelines.choose_linear_solver(self.problem, dimension, nodes)
-        return estimates.estimate_bytes(dimension, nodes, self.strategy, preset, self.ranks)
+        return estimates.estimate_bytes(dimension, nodes, self.traits, preset, self.ranks)
 
     def require(self, dimension: int, nodes: int, key: str) -> None:
         if self.problem.solver.check_memory:

@@ -15,9 +15,11 @@ from .mesh.geometry import Geometry
 from .output.checkpoint import Checkpoint
 from .output.history import Row
 from .parallel import from_root, together
-from .preparation import Setup
+from .parameters import Parameters
+from .prepared import Setup
 from .problem import Problem
 from .solvers.loop import Position
+from .solvers.memory import Stored
 from .solvers.strategy import Strategy
 
 # These say when to stop and how to solve linear systems; a resumed run may change them.
@@ -47,7 +49,11 @@ class Restart:
     """
 
     def __init__(self, folder: Path, problem: Problem, resume: bool, comm: MPI.Comm) -> None:
-        self.checkpoint, self._given = Checkpoint(folder), problem.given_parameters
+        self.checkpoint, self._given, self._comm = (
+            Checkpoint(folder),
+            problem.given_parameters,
+            comm,
+        )
         self.resumed = resume and from_root(comm, self.checkpoint.exists)
         if resume and not self.resumed and from_root(comm, (folder / "summary.json").exists):
             raise ProblemError(f"{folder}: holds results but no checkpoint to resume from")
@@ -85,16 +91,17 @@ class Restart:
 
         return adapt if self.resumed and problem.mesh.file else None
 
-    def attach(self, setup: Setup) -> None:
+    def attach(self, setup: Setup) -> Setup:
         """Refuse another problem's checkpoint; take over the very parameters of this one's."""
-        self.setup, self.model, manifest = setup, setup.model, self._manifest
-        self._identity = from_root(self.model.comm, lambda: fingerprints(setup))
-        self._places = from_root(self.model.comm, lambda: places(setup))
+        self.setup, manifest, asked = setup, self._manifest, setup.parameters.stored()
+        self._identity = from_root(self._comm, lambda: fingerprints(setup))
+        self._places = from_root(self._comm, lambda: places(setup))
         if not self.resumed:
-            self._defaults = set(setup.parameters) - self._given - _NEVER_KEPT
-            return
+            self._defaults = set(asked) - self._given - _NEVER_KEPT
+            return setup
         self._defaults = self._stored_defaults() - (self._given & _FREE_TO_CHANGE)
-        stored = {k: v for k, v in manifest["parameters"].items() if k not in _FREE_TO_CHANGE}
+        earlier = Parameters(**manifest["parameters"]).stored()
+        stored = {key: value for key, value in earlier.items() if key not in _FREE_TO_CHANGE}
         changed = (
             [k for k, v in manifest["identity"].items() if self._identity.get(k) != v]
             or [
@@ -102,18 +109,15 @@ class Restart:
                 for k, v in manifest.get("places", {}).items()
                 if not alike(v, self._places[k], 1e-10)
             ]
-            or [
-                k
-                for k in stored
-                if k not in self._kept and not alike(stored[k], setup.parameters[k])
-            ]
+            or [k for k in stored if k not in self._kept and not alike(stored[k], asked[k])]
         )
         if not changed and not alike(manifest["solid_compliance"], setup.solid.compliance):
             changed = ["the solid body's stiffness"]
         if changed:
             self._refuse(changed)
-        setup.parameters.update(stored)
-        apply_parameters(self.model, setup.parameters)
+        self.setup = replace(setup, parameters=replace(setup.parameters, **stored))
+        apply_parameters(setup.model.lagrangian.costs, self.setup.parameters)
+        return self.setup
 
     def _refuse(self, changed: list[str]) -> NoReturn:
         raise ProblemError(
@@ -126,41 +130,42 @@ class Restart:
         return Position(**self._manifest.get("position", {}))
 
     def restore(self, strategy: Strategy, history: list[Row]) -> None:
-        model, manifest = self.model, self._manifest
-        arrays = together(model.comm, lambda: self.checkpoint.load(model.domain.numbers))
-        model.set_phase(arrays.pop("phase"))
-        model.set_displacements(arrays.pop("displacement").swapaxes(0, 1))
+        model, manifest = self.setup.model, self._manifest
+        state = model.state
+        arrays = together(self._comm, lambda: self.checkpoint.load(model.body.domain.numbers))
+        state.set_phase(arrays.pop("phase"))
+        state.set_displacements(arrays.pop("displacement").swapaxes(0, 1))
         # Where the places were not stored, loads that have moved do other work.
         last = history[-1] if history and "places" not in manifest else {}
         if last.get("step") == self.position.steps and not alike(
-            last["compliance"], model.compliance()
+            last["compliance"], state.compliance()
         ):
             self._refuse(["the place of its loads"])
-        model.costs.multiplier.assign(manifest["multiplier"])
-        model.costs.volume_cost.assign(manifest["volume_cost"])
+        state.multiplier = manifest["multiplier"]
+        model.lagrangian.costs.volume_cost.assign(manifest["volume_cost"])
         vars(strategy.counts).update(manifest["counts"])
-        strategy.numbers, strategy.arrays = manifest["strategy"], arrays
-        strategy.resume()
+        strategy.resume(Stored(manifest["strategy"], arrays))
 
     def save(self, strategy: Strategy, position: Position) -> None:
-        model = self.model
-        arrays = {"phase": model.phi, "displacement": model.u.swapaxes(0, 1), **strategy.arrays}
-        state = {
+        setup, memory = self.setup, strategy.memory.stored()
+        body, state = setup.model.body, setup.model.state
+        arrays = {"phase": state.phi, "displacement": state.u.swapaxes(0, 1), **memory.arrays}
+        manifest = {
             "identity": self._identity,
             "places": self._places,
-            "parameters": self.setup.parameters,
+            "parameters": setup.parameters.stored(),
             "defaults": sorted(self._defaults),
-            "solid_compliance": self.setup.solid.compliance,
-            "symmetry": model.problem.symmetry_planes,
-            "thickness": model.thickness,
+            "solid_compliance": setup.solid.compliance,
+            "symmetry": setup.problem.symmetry_planes,
+            "thickness": body.thickness,
             "position": asdict(position),
             "counts": asdict(strategy.counts),
-            "multiplier": model.multiplier,
-            "volume_cost": float(model.costs.volume_cost),
-            "strategy": strategy.numbers,
-            "plane": model.plane,
+            "multiplier": state.multiplier,
+            "volume_cost": float(setup.model.lagrangian.costs.volume_cost),
+            "strategy": memory.numbers,
+            "plane": body.plane,
         }
-        self.checkpoint.save(model.comm, model.domain.numbers, arrays, state)
+        self.checkpoint.save(self._comm, body.domain.numbers, arrays, manifest)
 
 
 def _numbered_as(stored: Geometry, geometry: Geometry) -> Geometry:

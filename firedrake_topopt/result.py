@@ -33,9 +33,17 @@ class Result:
     @property
     def phase(self) -> Function:
         """The design: 1 is solid and 0 is void."""
-        return self._quantities.model.phase
+        return self._quantities.state.phase
 
     @cached_property
     def fields(self) -> dict[str, Function]:
         """Phase, displacement, stress, strain and von_mises on the nodes. Ask on every rank."""
         return self._quantities.fields()
+
+    @cached_property
+    def broken_fields(self) -> dict[str, Function]:
+        """Stress and strain as the element has them, named as in `fields`. Ask on every rank.
+
+        They are 3 x 3 and discontinuous, with their values at the Gauss points of each cell.
+        """
+        return self._quantities.broken_fields()

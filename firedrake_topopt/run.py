@@ -15,10 +15,11 @@ from .output.history import Row
 from .output.quantities import Quantities
 from .output.recorder import Recorder
 from .parallel import from_root, together
-from .preparation import Setup, naming_the_file
+from .preparation import naming_the_file
+from .prepared import Setup
 from .restart import Restart
 from .result import Result
-from .solvers.factory import make_strategy
+from .solvers.factory import choose_strategy
 from .solvers.loop import Position, PseudoTimeLoop
 from .version import FORMAT, VERSION
 
@@ -30,8 +31,9 @@ class Run:
     def __init__(
         self, setup: Setup, restart: Restart | None, callback: Callback | None, started: float
     ) -> None:
-        self.setup, self.model, self.callback = setup, setup.model, callback
-        self.comm, self.quantities = setup.model.comm, Quantities(setup.model)
+        setup = restart.attach(setup) if restart else setup
+        self.setup, self.state, self.callback = setup, setup.model.state, callback
+        self.comm, self.quantities = setup.model.body.comm, Quantities(setup.model)
         self.restart, self.recorder = restart, None
         self.history: list[Row] = []
         self._saved_at = self._logged_at = -1.0
@@ -39,19 +41,18 @@ class Run:
 
         position = restart.position if restart else Position()
         if restart:
-            restart.attach(setup)
             self.recorder = Recorder(restart.checkpoint.folder.parent, setup, self.quantities)
             self.history = self.recorder.earlier_rows(position.steps)
-        with naming_the_file(self.model.problem):
-            strategy = make_strategy(setup)
+        with naming_the_file(setup.problem):
+            strategy = choose_strategy(setup.problem, setup.extensions)(setup)
         if restart and restart.resumed:
             restart.restore(strategy, self.history)
             log.info("Resuming after step %d.", position.steps)
         else:
-            with naming_the_file(self.model.problem):
-                self.model.set_phase(initial_phase(setup))
+            with naming_the_file(setup.problem):
+                self.state.set_phase(initial_phase(setup))
             strategy.start()
-        self.loop = PseudoTimeLoop(strategy, position, started)
+        self.loop = PseudoTimeLoop(strategy, setup.solid, position, started)
 
     def _open(self) -> None:
         """Only a run that has taken a step, or ended without one, replaces what was there."""
@@ -67,7 +68,7 @@ class Run:
     def _record(self, row: Row) -> str | None:
         self._open()
         self.history.append(row)
-        now, interval = self.loop.elapsed(), self.model.problem.output.checkpoint_seconds
+        now, interval = self.loop.elapsed(), self.setup.problem.output.checkpoint_seconds
         if self.recorder:
             self.recorder.record(row)
         if self._saved_at < 0 or now - self._saved_at >= interval:
@@ -79,13 +80,15 @@ class Run:
                 "compliance %(compliance).4e  volume %(volume_fraction).4f  %(seconds).0f s",
                 row,
             )
-        callback, phase = self.callback, self.model.phase
+        callback, phase = self.callback, self.state.phase
         asked = callback and together(self.comm, lambda: callback(dict(row), phase))
+        if callback:  # it may have changed a constant in the user's law or terms
+            self.state.outdate()
         request = signals.received() or ("the callback" if asked else None)
         return next((f"stopped by {r}" for r in self.comm.allgather(request) if r), None)
 
     def complete(self) -> Result:
-        model, loop, position = self.model, self.loop, self.loop.position
+        model, loop, position = self.setup.model, self.loop, self.loop.position
         first = position.steps
         reason = loop.run(self._record)
         self._open()
@@ -96,7 +99,7 @@ class Run:
         except SolverError as error:
             raise SolverError(f"{reason}, and then for the last design {error}") from None
 
-        phase = model.domain.gather(model.phi)
+        phase = model.body.domain.gather(self.state.phi)
         design = Design(self.setup.geometry, phase)
         warnings = from_root(self.comm, lambda: design_warnings(design, self.setup.conditions))
         quantities = self.quantities.summary()
@@ -109,7 +112,7 @@ class Run:
             "converged": converged,
             "stop_reason": reason,
             "error": position.error,
-            "energy": model.thickness * energy,
+            "energy": model.body.thickness * energy,
             **quantities,
             **further,
             "steps": position.steps,
@@ -121,9 +124,9 @@ class Run:
             "version": VERSION,
             "format": FORMAT,
         }
-        if model.problem.design.match_volume:
-            cost = float(model.costs.volume_cost)
-            summary["parameters"] = {**self.setup.parameters, "volume_cost": cost}
+        if self.setup.parameters.match_volume:
+            cost = float(model.lagrangian.costs.volume_cost)
+            summary["parameters"] = self.setup.parameters.stored() | {"volume_cost": cost}
         if self.recorder:
             self.recorder.finish(summary, self.history, design)
         log.info("%s: %s.", "Converged" if converged else "Not converged", reason)

@@ -87,3 +87,8 @@ def test_uncertain_load_braces_the_column(tmp_path):
         return np.ptp(geometry.points[(geometry.points[:, 1] == 0) & (phase > 0.5), 0])
 
     assert footprint("robust") > 2 * footprint("nominal")
+
+
+def test_papers_rules(tmp_path):
+    rows = study("papers-rules", tmp_path)
+    assert len(rows) == 11 and all(row["newton_iterations"] > row["steps"] for row in rows)

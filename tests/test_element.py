@@ -14,7 +14,6 @@ from firedrake_topopt.elements.kernels import TunedCondensation
 from firedrake_topopt.elements.spaces import Spaces
 from firedrake_topopt.mesh.distributed import distribute
 from firedrake_topopt.mesh.geometry import Geometry, box
-from firedrake_topopt.model import assembler
 
 KINDS = [((3, 2), False), ((3, 2), True), ((2, 2, 2), False), ((2, 2, 2), True)]
 
@@ -147,49 +146,8 @@ def shaken_state(cells, simplex, patch_exact):
     return body, u, source
 
 
-def differences(function, field, step):
-    """Central ones, by each coefficient of the field; exact for a quadratic function."""
-    start, slopes = field.dat.data_ro.copy(), []
-    for index in np.ndindex(start.shape):
-        ends = []
-        for change in (step, -step):
-            field.dat.data[index] = start[index] + change
-            ends.append(np.ravel(function()).copy())
-        field.dat.data[:] = start
-        slopes.append((ends[0] - ends[1]) / (2 * step))
-    return np.squeeze(np.transpose(slopes))
-
-
 def assert_close(found, expected, tolerance):
     assert np.abs(found - expected).max() < tolerance * np.abs(expected).max()
-
-
-def test_kernel_equals_the_ufl_form_on_distorted_hexahedra():
-    """By differences of the form's value: its derivatives take many minutes to compile."""
-    body, u, source = shaken_state((2, 2, 2), False, False)
-    tuned, free = body.tuned, body.free.dat.data_ro.ravel()
-    modes, force = tuned.respond(u, source)
-    lagrangian = assembler(body.form(u, modes))
-    assert_close(-differences(lagrangian, modes, 1), source.dat.data_ro.ravel(), 1e-10)
-    assert_close(force.ravel(), differences(lagrangian, u, 1), 1e-10)
-
-    def residual():
-        tuned.refresh()
-        return tuned.residual(u)
-
-    modes.assign(tuned.recover(u))
-    value, by_phase, by_displacement = residual()
-    assert abs(differences(lagrangian, modes, 1)).max() < 1e-10 * abs(value)
-    assert_close(value, lagrangian(), 1e-10)
-    assert_close(by_displacement.ravel(), differences(lagrangian, u, 1), 1e-10)
-    assert_close(by_phase, differences(lagrangian, body.phase, 1e-5), 1e-8)
-
-    stiffness, phase_phase, mixed = (m[:, :] for m in (tuned.stiffness(), *tuned.tangent(u)))
-    forces = differences(lambda: residual().by_displacement, u, 1)
-    assert_close(stiffness, -forces * np.outer(free, free), 1e-10)
-    assert_close(phase_phase, differences(lambda: residual().by_phase, body.phase, 1e-5), 1e-8)
-    forces = differences(lambda: residual().by_displacement, body.phase, 1e-5)
-    assert_close(mixed, forces * free[:, None], 1e-8)
 
 
 @pytest.mark.parametrize(
@@ -199,9 +157,10 @@ def test_kernel_equals_the_ufl_form_on_distorted_hexahedra():
         ((3, 2), False, True),
         ((3, 2), True, False),
         ((2, 2, 2), True, False),
+        ((2, 2, 2), False, False),
     ],
 )
-def test_kernel_equals_the_ufl_form_on_other_distorted_cells(cells, simplex, patch_exact):
+def test_kernel_equals_the_ufl_form_on_distorted_cells(cells, simplex, patch_exact):
     body, u, source = shaken_state(cells, simplex, patch_exact)
 
     def everything(condensation):

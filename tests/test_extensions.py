@@ -3,7 +3,7 @@
 import firedrake as fd
 import numpy as np
 import pytest
-from firedrake.adjoint import minimize
+from firedrake.adjoint import MinimizationProblem, TAOSolver, minimize
 from helpers import EXAMPLES, MINIMIZATION, STRATEGIES, cantilever
 
 import firedrake_topopt as topopt
@@ -91,6 +91,32 @@ def test_a_term_of_the_stress_gives_thermal_expansion():
     assert found["solid_compliance"] == pytest.approx(1e6 * 2 * (1e6 / 10e9 + 1e-3))
 
 
+def test_a_bed_and_a_graded_elasticity_on_hexahedra():
+    """A bar on springs, E u″ = k u, has the compliance F² tanh(βL)/(E A β) with β² = k/E."""
+    settings = {"material.poisson_ratio": 0, "load": [{"where": {"x": 2.0}, "force": [3, 0, 0]}]}
+    bar, stiffness = cantilever((32, 1, 1), settings), materials.isotropic(5.0, 0, None)
+    bedded = topopt.check(
+        bar.with_settings({"material.young_modulus": 5.0}),
+        terms=[lambda f: -10 * f.displacement[0] ** 2 * f.dx],
+    )
+    assert bedded["solid_compliance"] == pytest.approx(9 * np.tanh(4) / 10, rel=1e-3)
+    graded = topopt.check(bar, elasticity=lambda x: (1 + x[0]) * fd.as_matrix(stiffness.tolist()))
+    assert graded["solid_compliance"] == pytest.approx(9 * np.log(3) / 5, rel=1e-3)
+
+
+def test_a_callback_can_change_a_constant_of_the_law():
+    void = fd.Constant(1e-3)
+    problem = cantilever((8, 4), SHORT | STRATEGIES["sand"])
+
+    def soften(row, _):
+        void.assign(1.0 if row["step"] == 4 else 1e-3)
+
+    result = topopt.optimize(
+        problem, stiffness_law=lambda phi: void + (1 - void) * phi**2, callback=soften
+    )
+    assert result.compliance == pytest.approx(result.solid_compliance)
+
+
 def test_what_cannot_be_honoured_is_refused():
     with pytest.raises(ProblemError, match="at most quadratic"):
         topopt.check(cantilever((4, 2)), terms=[lambda f: f.displacement[0] ** 4 * f.dx])
@@ -113,15 +139,31 @@ def test_own_objective_and_constraint():
     assert result.limits["near half"]["value"] == pytest.approx(0.45, rel=0.01)
 
 
-def test_pyadjoints_own_optimiser_lowers_the_energy():
+@pytest.mark.parametrize("method", ["L-BFGS-B", "bntr"])
+def test_pyadjoints_own_optimisers_find_a_stationary_design(method):
     nested = topopt.reduced_functional(
         cantilever(
             (12, 6), {**MINIMIZATION, "material.young_modulus": 1.0, "load.traction": [0, -1]}
         )
     )
     start = nested.objective(nested.phase)
-    best = minimize(nested.objective, bounds=(0.0, 1.0), tol=1e-5)
+    if method == "bntr":
+        bounded = MinimizationProblem(nested.objective, bounds=(0.0, 1.0))
+        best = TAOSolver(bounded, {"tao_type": method, "tao_gatol": 1e-6}).solve()
+    else:
+        best = minimize(nested.objective, method, bounds=(0.0, 1.0), tol=1e-12)
     assert nested.objective(best) < 0.95 * start
+    phi, gradient = best.dat.data_ro, nested.objective.derivative().dat.data_ro
+    assert abs(phi - (phi - gradient).clip(0, 1)).max() < 1e-4
+
+
+def test_taos_newton_method_serves_the_nested_strategy():
+    newton = {"solver.petsc_options": {"tao_type": "bntr", "tao_max_it": 2}}
+    found = [
+        topopt.optimize(cantilever((12, 6), STRATEGIES["tao"] | options))
+        for options in ({}, newton)
+    ]
+    assert found[1].converged and found[1].energy < 1.05 * found[0].energy
 
 
 @pytest.mark.parametrize("kind", ["displacement", "compliance"])

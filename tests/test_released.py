@@ -52,6 +52,15 @@ def test_a_stored_run_resumes_to_where_its_release_ends(stored, run):
     assert result.converged and result.energy == pytest.approx(ENDS[run], rel=0.03)
 
 
+@pytest.mark.parametrize("name", ["beam", "block", "limit", "sand", "staggered"])
+def test_a_stored_problem_takes_the_steps_of_its_release(name):
+    folder = RELEASED / "format-1" / name
+    result = topopt.optimize(Problem.from_file(folder / "problem.toml"))
+    for found, stored in zip(result.history, read_history(folder / "history.csv"), strict=True):
+        for key in ("time_step", "energy", "compliance", "newton_iterations", "linear_solves"):
+            assert found[key] == pytest.approx(stored[key], rel=1e-7)
+
+
 @pytest.mark.parametrize("release", FORMATS)
 def test_a_finished_run_exports_and_starts_another(stored, release):
     folder = stored / release / "finished"

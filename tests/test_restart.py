@@ -249,7 +249,7 @@ def test_an_initial_design_is_mirrored_and_its_units_are_checked(tmp_path):
     topopt.optimize(arch(1, half | {"solver.max_steps": 3}), output=tmp_path)
     start = {"design.initial": str(tmp_path)}
     whole = initial_phase(setup := prepare(arch(2, start), topopt.Extensions()))
-    columns = setup.model.domain.gather(whole).reshape(17, 5)
+    columns = setup.model.body.domain.gather(whole).reshape(17, 5)
     stored = phase(tmp_path).reshape(9, 5).clip(0, 1)
     assert columns == pytest.approx(np.vstack([stored, stored[-2::-1]]), abs=1e-9)
     for scale in (1e-3, 1e3):

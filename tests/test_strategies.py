@@ -12,6 +12,7 @@ from petsc4py import PETSc
 
 import firedrake_topopt as topopt
 from firedrake_topopt import Problem, SolverError
+from firedrake_topopt.linear.options import UserOptions
 from firedrake_topopt.linear.solver import PRESETS, LinearSolver
 from firedrake_topopt.output.checkpoint import Checkpoint
 from firedrake_topopt.solvers.monolithic import StagnationTest
@@ -205,7 +206,8 @@ def test_a_stalled_krylov_solve_is_cut_short(stuck, usable):
     dense[1:, 1:] = np.roll(np.eye(60), 1, axis=0)
     matrix = PETSc.Mat().createDense(dense.shape, array=dense)
     matrix.assemble()
-    solver = LinearSolver("sand", PRESETS["sand iterative"] | {"pc_type": "none"}, {}, matrix)
+    preset = PRESETS["sand iterative"] | {"pc_type": "none"}
+    solver = LinearSolver("sand", preset, UserOptions({}), matrix)
     solver.ksp.addConvergenceTest(StagnationTest())
     right = np.r_[1.0, stuck, np.zeros(59)]
     with nullcontext() if usable else pytest.raises(SolverError):

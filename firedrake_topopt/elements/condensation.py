@@ -22,7 +22,7 @@ class Condensation(Protocol):
     """
 
     def refresh(self) -> None:
-        """Take note of a change in the phase or the law."""
+        """Take up the phase and the law as they are now; the other calls rely on it."""
 
     def stiffness(self) -> PETSc.Mat:
         """−∂²I/∂u²."""

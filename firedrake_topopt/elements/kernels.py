@@ -37,12 +37,12 @@ def _source(spaces: Spaces) -> str:
     monomials = sorted({mode.axes for mode in modes})
     sizes = {
         "DIM": dimension,
-        "NN": len(order),
-        "NQ": len(points),
-        "NV": len(VOIGT[dimension]),
-        "NM": len(monomials),
-        "NS": len(spaces.stress_modes),
-        "NE": len(modes),
+        "N_NODES": len(order),
+        "N_POINTS": len(points),
+        "N_VOIGT": len(VOIGT[dimension]),
+        "N_MONOMIALS": len(monomials),
+        "N_STRESS": len(spaces.stress_modes),
+        "N_STRAIN": len(modes),
         "PATCH_EXACT": int(spaces.patch_exact),
     }
     tables = [
@@ -82,7 +82,6 @@ class TunedCondensation:
         self._law_values = get_interpolator(
             firedrake.interpolate(values, self._law.function_space())
         )
-        self._law_is_stale = True
         self._code = _source(spaces)
         self._elasticity = op2.Global(elasticity.size, elasticity.ravel(), float, comm=phase.comm)
         self._kernels: dict[str, op2.Kernel] = {}
@@ -106,9 +105,6 @@ class TunedCondensation:
             unique = f"{name}_{crc32(self._code.encode()):x}"
             code = self._code.replace(f" {name}(", f" {unique}(")
             self._kernels[name] = op2.Kernel(code, unique, requires_zeroed_output_arguments=True)
-        if self._law_is_stale:
-            self._law_values.assemble(tensor=self._law)
-            self._law_is_stale = False
         mesh = self._spaces.mesh
         coordinates, law, *others = (
             field.dat(op2.READ, field.cell_node_map())
@@ -123,7 +119,7 @@ class TunedCondensation:
         return matrix(op2.INC, (nodes, nodes))
 
     def refresh(self) -> None:
-        self._law_is_stale = True
+        self._law_values.assemble(tensor=self._law)
 
     def stiffness(self) -> PETSc.Mat:
         matrix, in_place = self._stiffness, self._in_place

@@ -33,6 +33,20 @@ class Spaces:
         self.dx = firedrake.dx(domain=mesh, degree=QUADRATURE_DEGREE)
         self.nodal_dx = firedrake.dx(domain=mesh, degree=1, scheme="KMV")
 
+    @cached_property
+    def separate_modes(self) -> list[firedrake.functionspaceimpl.WithGeometry]:
+        """The two halves of `modes`."""
+        counts = len(self.stress_modes), len(self.strain_modes)
+        return [firedrake.VectorFunctionSpace(self.mesh, "DG", 0, dim=count) for count in counts]
+
+    @cached_property
+    def broken_tensors(self) -> firedrake.functionspaceimpl.WithGeometry:
+        """3 x 3, with a value for each cell of a simplex mesh, or else for each Gauss point."""
+        family, degree = ("DG", 0) if self.simplex else ("DQ", 1)
+        return firedrake.TensorFunctionSpace(
+            self.mesh, family, degree, shape=(3, 3), variant=None if self.simplex else "spectral"
+        )
+
     def at_gauss_points(self, components: int) -> firedrake.functionspaceimpl.WithGeometry:
         """Values at the points of `dx`. Firedrake has no quadrature element on hexahedra."""
         cell = self.mesh.ufl_cell()
@@ -72,26 +86,31 @@ class Spaces:
         frame = firedrake.Function(tensors).interpolate(jacobian / volume ** (1 / self.dimension))
         return frame, firedrake.Function(tensors).interpolate(ufl.inv(frame)), volume
 
-    def _parent(self, terms: list[tuple[Mode, Expr]], shear_factor: float) -> Expr:
-        tensor = [[0] * self.dimension for _ in range(self.dimension)]
-        for mode, coefficient in terms:
+    def _parent(self, modes: list[Mode], shear: float, coefficients: Expr, first: int) -> Expr:
+        """Σ coefficient × mode, in the parent frame, with the coefficients from `first` on.
+
+        As a product with a table of the modes: the form compiler takes minutes over a sum
+        that is written out, since it multiplies out each pair of its terms.
+        """
+        table = np.zeros((self.dimension, self.dimension, len(coefficients)), dtype=object)
+        for k, mode in enumerate(modes, first):
             i, j = VOIGT[self.dimension][mode.component]
-            value = coefficient * prod(self._parent_coordinates[axis] for axis in mode.axes)
-            tensor[i][j] = tensor[j][i] = tensor[i][j] + (value if i == j else shear_factor * value)
-        return ufl.as_matrix(tensor)
+            value = prod(self._parent_coordinates[axis] for axis in mode.axes)
+            table[i, j, k] = table[j, i, k] = value if i == j else shear * value
+        return ufl.dot(ufl.as_tensor(table.tolist()), coefficients)
 
     def stress(self, modes: Expr) -> Expr:
-        """σ = T σ_ξ Tᵀ."""
+        """σ = T σ_ξ Tᵀ, from coefficients that begin with those of the stress."""
         frame, _, _ = self._centre
-        terms = [(mode, modes[k]) for k, mode in enumerate(self.stress_modes)]
-        return frame * self._parent(terms, 1.0) * frame.T
+        return frame * self._parent(self.stress_modes, 1.0, modes, 0) * frame.T
 
     def strain(self, modes: Expr) -> Expr:
-        """ε = (J₀/J) T⁻ᵀ ε_ξ T⁻¹."""
+        """ε = (J₀/J) T⁻ᵀ ε_ξ T⁻¹, from coefficients that end with those of the strain."""
         _, inverse, volume = self._centre
         ratio = 1 if self.simplex else volume / abs(ufl.JacobianDeterminant(self.mesh))
-        terms = [
-            (mode, modes[k] * (1 if self.patch_exact and not mode.axes else ratio))
-            for k, mode in enumerate(self.strain_modes, len(self.stress_modes))
-        ]
-        return inverse.T * self._parent(terms, 0.5) * inverse
+        first = len(modes) - len(self.strain_modes)
+        parent = ratio * self._parent(self.strain_modes, 0.5, modes, first)
+        if self.patch_exact:
+            constant = [mode for mode in self.strain_modes if not mode.axes]
+            parent += (1 - ratio) * self._parent(constant, 0.5, modes, first)
+        return inverse.T * parent * inverse

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from petsc4py import PETSc
 
-from ..model import Mechanics, Model
+from ..model import Mechanics
 from .arrays import add_diagonal, multiply
 from .multigrid import box_prolongations, rigid_body_modes
 from .options import FACTORISATIONS, UserOptions
@@ -23,31 +23,31 @@ class Counts:
 
 
 class Equilibrium:
-    def __init__(self, model: Model, preset: str) -> None:
-        self.model, self.preset = model, preset
-        self.counts = Counts()
-        self.options = UserOptions(model.problem.solver.petsc_options)
+    def __init__(self, mechanics: Mechanics, preset: str, options: UserOptions) -> None:
+        self.mechanics, self.state, self.body = mechanics, mechanics.state, mechanics.body
+        self.preset, self.options, self.counts = preset, options, Counts()
         # What stands on the diagonal of fixed rows is free, but should resemble the rest.
-        dimension = model.spaces.dimension
-        self.typical_stiffness = model.problem.material.young_modulus * (
-            model.volume / model.spaces.phase.dim()
-        ) ** (1 - 2 / dimension)
-        self.matrix = self.assemble()
+        body, spaces = self.body, self.body.spaces
+        self.typical_stiffness = body.material.young_modulus * (
+            body.volume / spaces.phase.dim()
+        ) ** (1 - 2 / spaces.dimension)
+        self._assembled_at: object = None
+        self.assemble()
         self.solver = self._solver()
 
     def _solver(self) -> LinearSolver:
-        model, domain = self.model, self.model.domain
+        comm, domain = self.body.comm, self.body.domain
         # The user's preconditioner decides which preset goes with it.
         method = self.options.own("elasticity").get("pc_type")
         direct = method in FACTORISATIONS if method else self.preset == "direct"
         name, prolongations = f"elasticity {'direct' if direct else 'iterative'}", []
         if direct:
-            name += ", one rank" * (model.comm.size == 1 and method != "lu" and _has_cholmod())
+            name += ", one rank" * (comm.size == 1 and method != "lu" and _has_cholmod())
         else:
             points = domain.mesh.coordinates.dat.data_ro
-            self.matrix.setNearNullSpace(rigid_body_modes(self.matrix, points, model.comm))
-            if method in (None, "mg") and domain.grid and (size := model.problem.mesh.size):
-                prolongations = box_prolongations(domain.grid, size, domain.numbers, model.comm)
+            self.matrix.setNearNullSpace(rigid_body_modes(self.matrix, points, comm))
+            if method in (None, "mg") and domain.grid and (size := self.body.box_size):
+                prolongations = box_prolongations(domain.grid, size, domain.numbers, comm)
             name += ", box" if prolongations else ""
         self.matrix.setOption(PETSc.Mat.Option.SPD, True)
         self.matrix.setOption(PETSc.Mat.Option.SYMMETRY_ETERNAL, True)
@@ -59,13 +59,12 @@ class Equilibrium:
                 solver.ksp.pc.setMGInterpolation(level, prolongation)
         return solver
 
-    def assemble(self) -> PETSc.Mat:
-        """Bring the stiffness matrix up to the present phase."""
-        model = self.model
-        matrix = model.condensation.stiffness()
-        springs = model.conditions.springs / model.thickness
-        add_diagonal(matrix, np.where(model.free, springs, self.typical_stiffness))
-        return matrix
+    def assemble(self) -> None:
+        """Bring the stiffness matrix up to the present phase and law."""
+        if self._assembled_at != self.mechanics.revision:
+            body, self.matrix = self.body, self.mechanics.condensation.stiffness()
+            add_diagonal(self.matrix, np.where(body.free, body.springs, self.typical_stiffness))
+            self._assembled_at = self.mechanics.revision
 
     def respond(
         self,
@@ -75,34 +74,25 @@ class Equilibrium:
         load: np.ndarray | None = None,
     ) -> np.ndarray:
         """K⁻¹ force, with the matrix as last assembled; see `LinearSolver.solve`."""
+        free = self.body.free
         self.counts.linear_solves += 1
         try:
-            return (
-                self.solver.solve(force * self.model.free, reduction, floor, load) * self.model.free
-            )
+            return self.solver.solve(force * free, reduction, floor, load) * free
         finally:
             self.counts.krylov_iterations += self.solver.iterations
 
-    def solve(self, reduction: float = EXACT) -> Mechanics:
+    def solve(self, reduction: float = EXACT) -> None:
         """Restore equilibrium at the present phase, starting from the present displacements."""
-        model = self.model
         self.assemble()
-        displacements = model.u
-        for u, force, imbalance in zip(
-            displacements, model.forces(), self._imbalances(), strict=True
-        ):
-            floor = EXACT / 100 * abs(model.total(force * u)) ** 0.5
-            u += self.respond(imbalance, reduction, floor, force * model.free)
-        model.set_displacements(displacements)
-        return model.mechanics()
-
-    def _imbalances(self) -> list[np.ndarray]:
-        """A product with the assembled matrix is much cheaper than a pass over the cells."""
-        model = self.model
-        if model.mechanical_terms:  # these may push on the nodes too
-            return model.mechanics().imbalance
-        pairs = zip(model.forces(), model.u, strict=True)
-        return [force - multiply(self.matrix, u).reshape(u.shape) for force, u in pairs]
+        displacements = self.state.u
+        for case, (u, force) in enumerate(zip(displacements, self.state.forces(), strict=True)):
+            if self.mechanics.has_own_terms:  # these may push on the nodes too
+                imbalance = self.mechanics.evaluate().imbalance[case]
+            else:  # much cheaper than a pass over the cells
+                imbalance = force - multiply(self.matrix, u).reshape(u.shape)
+            floor = EXACT / 100 * abs(self.body.total(force * u)) ** 0.5
+            u += self.respond(imbalance, reduction, floor, force * self.body.free)
+        self.state.set_displacements(displacements)
 
 
 def _has_cholmod() -> bool:

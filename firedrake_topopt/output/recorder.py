@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from ..parallel import from_root, on_root
-from ..preparation import Setup
+from ..prepared import Setup
 from . import folder as folders
 from .checkpoint import Checkpoint
 from .design import Design
@@ -21,16 +21,16 @@ _MOST_FRAMES = 150
 class Recorder:
     def __init__(self, folder: Path, setup: Setup, quantities: Quantities) -> None:
         self.folder, self.setup, self.quantities = folder, setup, quantities
-        self.model, self.options = setup.model, setup.model.problem.output
-        self.planes = self.model.problem.symmetry_planes
+        self.body, self.options = setup.model.body, setup.problem.output
+        self.planes = setup.problem.symmetry_planes
 
     def earlier_rows(self, steps: int) -> list[Row]:
-        return from_root(self.model.comm, lambda: rows_until(self.folder / "history.csv", steps))
+        return from_root(self.body.comm, lambda: rows_until(self.folder / "history.csv", steps))
 
     def open(self, history: list[Row], resumed: bool) -> None:
         def clear() -> None:
-            problem = self.model.problem
-            text = problem.with_parameters(self.setup.parameters).to_toml()
+            problem = self.setup.problem
+            text = problem.with_parameters(self.setup.parameters.stored()).to_toml()
             copy = folders.RunFolder(self.folder, problem).open(text, resumed)
             if copy.name != folders.PROBLEM_FILE:
                 log.info(
@@ -39,16 +39,16 @@ class Recorder:
             Checkpoint(self.folder).save_geometry(self.setup.geometry)
             write_history(self.folder / "history.csv", history)
 
-        on_root(self.model.comm, clear)
+        on_root(self.body.comm, clear)
 
     def record(self, row: Row) -> None:
-        comm, step = self.model.comm, int(row["step"])
+        comm, step = self.body.comm, int(row["step"])
         on_root(comm, lambda: append_row(self.folder / "history.csv", row))
         if self.options.series_every and step % self.options.series_every == 0:
             write_fields(self.folder / "series" / f"step{step:06}", self.quantities.fields())
             on_root(comm, lambda: self._list_series(step))
         if self.options.animation and step % (self.options.series_every or 1) == 0:
-            phase = self.model.domain.gather(self.model.phi)
+            phase = self.body.domain.gather(self.setup.model.state.phi)
             on_root(comm, lambda: self._draw_frame(Design(self.setup.geometry, phase), step))
 
     def _numbered(self, pattern: str, last: int) -> dict[int, Path]:
@@ -69,12 +69,17 @@ class Recorder:
         figure = pictures.phase_figure(design.mirrored(self.planes))
         pictures.save(figure, self.folder / "frames" / f"step{step:06}.png", dpi=70)
 
+    def _remove_fields(self) -> None:
+        """Those of an earlier part of the run may be in more pieces."""
+        for path in folders.matching(self.folder, folders.FIELDS):
+            path.unlink()
+
     def finish(self, summary: dict[str, Any], history: list[Row], design: Design) -> None:
         """`design` is whole on rank 0. summary.json comes last, and so vouches for the rest."""
-        comm, fields = self.model.comm, self.quantities.fields()
-        on_root(comm, lambda: [p.unlink() for p in folders.matching(self.folder, folders.FIELDS)])
+        comm, fields = self.body.comm, self.quantities.fields()
+        on_root(comm, self._remove_fields)
         write_fields(self.folder / "fields" / "design", fields)
-        stress = {"von_mises": self.model.domain.gather(fields["von_mises"].dat.data_ro)}
+        stress = {"von_mises": self.body.domain.gather(fields["von_mises"].dat.data_ro)}
 
         def write() -> None:
             write_collection(self.folder / "fields.pvd", {summary["steps"]: "fields/design.pvtu"})
@@ -100,7 +105,7 @@ class Recorder:
         }
         for name, figure in figures.items():
             pictures.save(figure, self.folder / f"{name}.png")
-        write_report(self.folder, Path(self.model.problem.source).name, summary, surface)
+        write_report(self.folder, Path(self.setup.problem.source).name, summary, surface)
         paths = list(self._numbered(r"frames/step\d{6,}\.png", summary["steps"]).values())
         if paths and self.options.animation:
             chosen = paths[::-1][:: -(-len(paths) // _MOST_FRAMES)][::-1]

@@ -175,14 +175,17 @@ class Design(Table):
             return self.formulation == VOLUME_CONSTRAINT
         return self.volume_cost is None and not self.match_volume and self.objective != "volume"
 
+    @property
+    def holds_volume(self) -> bool:
+        """Whether a multiplier keeps it at its target, if only until its cost is found."""
+        return self.constrains_volume or self.match_volume
+
     @model_validator(mode="after")
     def _volume_is_set(self) -> Self:
         if self.objective == "volume":
-            if self.constrains_volume or self.match_volume:
+            if self.holds_volume:
                 raise ValueError('objective = "volume" cannot hold the volume at a target too')
-        elif self.volume_fraction is None and (
-            self.constrains_volume or self.match_volume or self.volume_cost is None
-        ):
+        elif self.volume_fraction is None and (self.holds_volume or self.volume_cost is None):
             raise ValueError("volume_fraction is missing")
         if self.match_volume and self.constrains_volume:
             raise ValueError(f'match_volume goes with formulation = "{VOLUME_MINIMIZATION}"')
@@ -201,6 +204,7 @@ class Solver(Table):
     linear_solver: Annotated[Literal["direct", "iterative"], ANY_CASE] | None = None
     petsc_options: dict[str, StrictBool | int | float | str] = Field(default_factory=dict)
     check_memory: StrictBool = True
+    rules: Annotated[Literal["default", "paper"], ANY_CASE] = "default"
 
 
 class Output(Table):

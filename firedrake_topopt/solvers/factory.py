@@ -1,18 +1,46 @@
 """The one way to a strategy."""
 
-from importlib import import_module
-
-from ..preparation import Setup
+from ..errors import ProblemError
+from ..extensions import Extensions
+from ..parameters import Ability, Traits
+from ..problem import Problem
+from .accelerated import Accelerated
+from .nand import Staggered
+from .sand import Sand
 from .strategy import Strategy
+from .tao import Tao
 
-_STRATEGIES = {
-    "accelerated": ("accelerated", "Accelerated"),
-    "sand": ("sand", "Sand"),
-    "staggered": ("nand", "Staggered"),
-    "tao": ("tao", "Tao"),
-}
+STRATEGIES: tuple[type[Strategy], ...] = (Accelerated, Sand, Staggered, Tao)
 
 
-def make_strategy(setup: Setup) -> Strategy:
-    module, name = _STRATEGIES[setup.parameters["optimizer"] or setup.parameters["strategy"]]
-    return getattr(import_module(f".{module}", __package__), name)(setup)
+def choose_strategy(problem: Problem, extensions: Extensions) -> type[Strategy]:
+    """The first that has the names which the problem gives, and can do what it asks."""
+    solver, needs = problem.solver, _needs(problem, extensions)
+    able = [kind for kind in STRATEGIES if needs <= kind.traits.abilities]
+    for kind in able:
+        strategy, optimizer = kind.traits.strategy, kind.traits.optimizer or solver.optimizer
+        if solver.strategy in (None, strategy) and solver.optimizer in (None, optimizer):
+            return kind
+    asked = [need.value for need in Ability if need in needs]
+    if not able:
+        raise ProblemError(f"solver.rules: no strategy offers both {' and '.join(asked)}")
+    named = solver.strategy in (None, *(kind.traits.strategy for kind in able))
+    key, name = ("optimizer", solver.optimizer) if named else ("strategy", solver.strategy)
+    raise ProblemError(
+        f'solver.{key}: "{name}" does not offer {asked[0]}; '
+        f"they need {', or '.join(_keys(kind.traits) for kind in able)}"
+    )
+
+
+def _needs(problem: Problem, extensions: Extensions) -> set[Ability]:
+    own = extensions.objective is not None or extensions.constraints
+    asked = {
+        Ability.RESPONSES: own or problem.limit or problem.design.objective != "compliance",
+        Ability.PAPERS_RULES: problem.solver.rules == "paper",
+    }
+    return {ability for ability, needed in asked.items() if needed}
+
+
+def _keys(traits: Traits) -> str:
+    optimizer = f' with optimizer = "{traits.optimizer}"' if traits.optimizer else ""
+    return f'strategy = "{traits.strategy}"{optimizer}'

@@ -7,7 +7,8 @@ from dataclasses import asdict, dataclass
 from petsc4py import PETSc
 
 from ..errors import SolverError
-from .strategy import Snapshot, Strategy
+from ..guidelines import Solid
+from .strategy import Strategy
 
 
 @dataclass
@@ -22,24 +23,23 @@ class Position:
 
 
 class PseudoTimeLoop:
-    def __init__(self, strategy: Strategy, position: Position, started: float) -> None:
+    def __init__(
+        self, strategy: Strategy, solid: Solid, position: Position, started: float
+    ) -> None:
         """`started` is the time.monotonic() at which this process took up the run."""
         self.strategy, self.position = strategy, position
-        self.model, self.setup = strategy.model, strategy.setup
+        self.body, self.state, self.parameters = strategy.body, strategy.state, strategy.parameters
+        self._solid = solid
         self._started, self._earlier_seconds = started, position.seconds
 
     @property
     def converged(self) -> bool:
         error = self.position.error
-        return (
-            self.position.settled
-            and error is not None
-            and error < self.setup.parameters["tolerance"]
-        )
+        return self.position.settled and error is not None and error < self.parameters.tolerance
 
     def elapsed(self) -> float:
         """Seconds in this process, by one clock for all ranks."""
-        return self.model.comm.bcast(time.monotonic() - self._started)
+        return self.body.comm.bcast(time.monotonic() - self._started)
 
     def seconds(self) -> float:
         """Of the whole run, also before it was resumed."""
@@ -47,41 +47,41 @@ class PseudoTimeLoop:
 
     def run(self, record: Callable[[dict[str, float]], str | None]) -> str:
         """Step until there is a reason to stop, which `record` may give too, and return it."""
-        parameters, position = self.setup.parameters, self.position
+        parameters, position = self.parameters, self.position
         request, longest_step = None, 0.0
         while not self.converged:
             now = self.elapsed()
             if request:
                 return request
-            if position.steps >= parameters["max_steps"]:
-                return f"reached max_steps = {parameters['max_steps']}"
-            if position.pseudo_time >= parameters["max_time"]:
-                return f"reached max_time = {parameters['max_time']:g}"
-            if parameters["wall_time"] and now + longest_step >= parameters["wall_time"]:
-                return f"reached wall_time = {parameters['wall_time']:g} s"
+            if position.steps >= parameters.max_steps:
+                return f"reached max_steps = {parameters.max_steps}"
+            if position.pseudo_time >= parameters.max_time:
+                return f"reached max_time = {parameters.max_time:g}"
+            if parameters.wall_time and now + longest_step >= parameters.wall_time:
+                return f"reached wall_time = {parameters.wall_time:g} s"
             try:
                 row = self._advance()
             except SolverError as error:
                 return str(error)
             longest_step = max(longest_step, self.elapsed() - now)
             # In parallel, petsc4py frees nothing until all ranks ask together.
-            PETSc.garbage_cleanup(self.model.domain.mesh.topology_dm.comm)
+            PETSc.garbage_cleanup(self.body.domain.mesh.topology_dm.comm)
             request = record(row)
-        return f"the error fell below the tolerance of {parameters['tolerance']:g}"
+        return f"the error fell below the tolerance of {parameters.tolerance:g}"
 
     def _advance(self) -> dict[str, float]:
-        model, position = self.model, self.position
-        before = Snapshot.of(model)
+        body, state, position = self.body, self.state, self.position
+        before = state.snapshot()
         try:
             step = self.strategy.step()
         except SolverError:
-            before.restore(model)
+            state.restore(before)
             raise
-        phase_change = model.total(abs(model.phi - before.phi) * model.masses) / model.volume
-        motion = model.mean_length(model.u - before.u) / self.setup.solid.mean_displacement
+        phase_change = body.total(abs(state.phi - before.phi) * body.masses) / body.volume
+        motion = body.mean_length(state.u - before.u) / self._solid.mean_displacement
         position.error = (phase_change + motion) / (2 * step.duration)
         position.settled = step.settled
-        if model.problem.design.match_volume:
+        if self.parameters.match_volume:
             position.settled &= self._absorb_multiplier()
         position.steps += 1
         position.pseudo_time += step.duration
@@ -91,9 +91,9 @@ class PseudoTimeLoop:
             "time": position.pseudo_time,
             "time_step": step.duration,
             "error": position.error,
-            "energy": model.thickness * step.energy,
-            "compliance": model.compliance(),
-            "volume_fraction": model.volume_fraction(),
+            "energy": body.thickness * step.energy,
+            "compliance": state.compliance(),
+            "volume_fraction": state.volume_fraction(),
             **asdict(self.strategy.counts),
             "seconds": position.seconds,
         }
@@ -104,8 +104,8 @@ class PseudoTimeLoop:
         The constraint holds the volume at its target meanwhile. Once λ is 0 it does nothing,
         and the design is a stationary point of plain volume minimization.
         """
-        costs, multiplier = self.model.costs, self.model.multiplier
+        costs, multiplier = self.strategy.costs, self.state.multiplier
         shift = max(multiplier, -float(costs.volume_cost) / 2)
         costs.volume_cost.assign(float(costs.volume_cost) + shift)
-        costs.multiplier.assign(multiplier - shift)
-        return abs(multiplier) <= self.setup.parameters["tolerance"] * self.model.viscosity
+        self.state.multiplier = multiplier - shift
+        return abs(multiplier) <= self.parameters.tolerance * self.parameters.viscosity

@@ -15,28 +15,28 @@ from ..linear.arrays import add_diagonal, diagonal_of, multiply, scale
 from ..linear.equilibrium import Equilibrium
 from ..linear.solver import PRESETS, LinearSolver
 
-_REDUCTION = 1e-2  # an inexact Newton step: the iteration corrects the rest
 _PATIENCE = 10  # Krylov iterations in which the residual must halve
 _USABLE_REDUCTION = 0.1
 _SAME = PETSc.Mat.Structure.SAME_NONZERO_PATTERN
 
 
 class MonolithicSystem:
-    def __init__(self, equilibrium: Equilibrium) -> None:
-        self.equilibrium, self.model = equilibrium, equilibrium.model
-        model = self.model
-        by_phase, mixed = model.condensation.tangent(model.displacements[0])
+    def __init__(self, equilibrium: Equilibrium, reduction: float) -> None:
+        self.equilibrium, self._reduction = equilibrium, reduction
+        self.body = body = equilibrium.body
+        displacement = equilibrium.state.displacements[0]
+        by_phase, mixed = equilibrium.mechanics.condensation.tangent(displacement)
         self._phase_block = by_phase.duplicate()
-        self._couplings = [mixed.duplicate() for _ in model.weights]
+        self._couplings = [mixed.duplicate() for _ in body.weights]
         self._transposes = [block.transpose(PETSc.Mat()) for block in self._couplings]
         rows = [[self._phase_block, *self._transposes]]
         for case, coupling in enumerate(self._couplings):
             diagonal = [
-                equilibrium.matrix if other == case else None for other in range(len(model.weights))
+                equilibrium.matrix if other == case else None for other in range(len(body.weights))
             ]
             rows.append([coupling, *diagonal])
         self._matrix = PETSc.Mat().createNest(rows, comm=by_phase.comm)
-        self._roots = np.sqrt(model.weights)[:, None, None]
+        self._roots = np.sqrt(body.weights)[:, None, None]
         given, preset = equilibrium.options, equilibrium.preset
         self._solver = LinearSolver("sand", PRESETS[f"sand {preset}"], given, self._matrix)
         if preset == "iterative":
@@ -46,23 +46,23 @@ class MonolithicSystem:
 
     def assemble(self, own: PETSc.Mat, penalty: np.ndarray, new_multigrid: bool) -> None:
         """`own` and `penalty` are the tangent of the phase's own terms."""
-        model, block = self.model, self._phase_block
+        body, block = self.body, self._phase_block
         self.equilibrium.assemble()
         block.zeroEntries()
-        for case, displacement in enumerate(model.displacements):
-            by_phase, mixed = model.condensation.tangent(displacement)
-            block.axpy(model.weights[case], by_phase)
+        for case, displacement in enumerate(self.equilibrium.state.displacements):
+            by_phase, mixed = self.equilibrium.mechanics.condensation.tangent(displacement)
+            block.axpy(body.weights[case], by_phase)
             mixed.copy(self._couplings[case], _SAME)
             self._add_self_weight(self._couplings[case], case)
 
         # The Schur complement of K has about this diagonal; the scaling makes it K's.
         schur = abs(diagonal_of(own)) + penalty + abs(diagonal_of(block))
         typical = self.equilibrium.typical_stiffness
-        self._scales = np.sqrt(typical / schur) * model.movable
+        self._scales = np.sqrt(typical / schur) * body.movable
         block.axpy(1, own)
         add_diagonal(block, penalty)
         scale(block, -self._scales, self._scales)
-        add_diagonal(block, -typical * ~model.movable)
+        add_diagonal(block, -typical * ~body.movable)
         for coupling, transpose, root in zip(
             self._couplings, self._transposes, self._roots.flat, strict=True
         ):
@@ -73,9 +73,9 @@ class MonolithicSystem:
             self.equilibrium.solver.update_preconditioner()
 
     def _add_self_weight(self, coupling: PETSc.Mat, case: int) -> None:
-        model = self.model
-        weight = model.conditions.cases[case].body_force * model.free / model.thickness
-        if model.total(abs(weight)):
+        body = self.body
+        weight = body.conditions.cases[case].body_force * body.free / body.thickness
+        if body.total(abs(weight)):
             nodes = coupling.getOwnershipRangeColumn()[0] + np.indices(weight.shape)[0].ravel()
             rows = np.arange(weight.size + 1, dtype=PETSc.IntType)
             coupling.setValuesCSR(rows, nodes.astype(PETSc.IntType), weight.ravel(), addv=True)
@@ -87,10 +87,10 @@ class MonolithicSystem:
         right = np.concatenate([self._scales * residual, (self._roots * imbalance).ravel()])
         counts.linear_solves += 1
         try:
-            solution = self._solver.solve(right, _REDUCTION)
+            solution = self._solver.solve(right, self._reduction)
         finally:
             counts.krylov_iterations += self._solver.iterations
-        displacements = solution[nodes:].reshape(imbalance.shape) * self.model.free / self._roots
+        displacements = solution[nodes:].reshape(imbalance.shape) * self.body.free / self._roots
         return np.concatenate([self._scales * solution[:nodes], displacements.ravel()])
 
 
@@ -119,7 +119,7 @@ class _BlockTriangular:
         self._equilibrium, self._transposes = equilibrium, transposes
 
     def apply(self, _: PETSc.PC, right: PETSc.Vec, result: PETSc.Vec) -> None:
-        nodes = len(self._equilibrium.model.masses)
+        nodes = len(self._equilibrium.body.masses)
         remainder, responses = right.array_r[:nodes].copy(), []
         forces = np.split(right.array_r[nodes:], len(self._transposes))
         for force, transpose in zip(forces, self._transposes, strict=True):

@@ -4,55 +4,88 @@ The phase takes a backward Euler step under the last step's sensitivity and is p
 [0, 1]; only then is equilibrium restored.
 """
 
+from dataclasses import dataclass
+
 import numpy as np
 from petsc4py import PETSc
 
 from ..linear.arrays import add_diagonal, scale
-from ..linear.solver import PRESETS, LinearSolver
-from ..preparation import Setup
-from .backward_euler import BackwardEuler
+from ..linear.solver import EXACT, PRESETS, LinearSolver
+from ..model import Snapshot
+from ..parameters import Ability, Traits
+from ..prepared import Setup
+from .backward_euler import BackwardEuler, LastStep
 from .bounds import bordered
-from .reduced import NestedProblem
-from .strategy import Snapshot, Step
+from .memory import Stored
+from .strategy import Step
 
 
-class Staggered(BackwardEuler):
+@dataclass
+class LaggedStep(LastStep):
+    sensitivity: np.ndarray
+
+
+class Staggered(BackwardEuler[LaggedStep]):
+    traits = Traits(
+        strategy="nand",
+        optimizer="staggered",
+        abilities=frozenset({Ability.PAPERS_RULES}),
+        tolerance=1e-2,
+        options_prefix="phase",
+        work=1000,
+    )
+
     def __init__(self, setup: Setup) -> None:
+        from .reduced import NestedProblem  # firedrake.adjoint is slow to load
+
         super().__init__(setup)
         self.nested = NestedProblem(setup)
-        tangent, given = self.model.smooth_phase_tangent(), self.equilibrium.options
+        tangent, given = self.phase_energy.smooth_tangent(), self.equilibrium.options
         self._solver = LinearSolver("phase", PRESETS["phase"], given, tangent)
 
     def start(self) -> None:
-        super().start()
-        self.nested.evaluate(self.nested.goal, self.model.phi)
-        self.arrays["sensitivity"] = self.nested.goal.derivative().dat.data_ro.copy()
+        rest = self.at_rest()
+        self.nested.evaluate(self.nested.goal, self.state.phi)
+        self.memory = LaggedStep(**vars(rest), sensitivity=self._sensitivity())
+
+    def resume(self, stored: Stored) -> None:
+        self.memory = LaggedStep.restored(stored)
 
     def step(self) -> Step:
         step = super().step()
-        self.arrays["sensitivity"] = self.nested.goal.derivative().dat.data_ro.copy()
+        self.memory.sensitivity = self._sensitivity()
         return step
 
-    def drive(self) -> np.ndarray:
-        return self.arrays["sensitivity"]
+    def _sensitivity(self) -> np.ndarray:
+        return self.nested.goal.derivative().dat.data_ro.copy()
 
-    def newton_update(
+    def drive(self) -> np.ndarray:
+        return self.memory.sensitivity
+
+    def settle(self) -> None:
+        """The mechanics wait until the phase has taken its step."""
+
+    def is_balanced(self) -> bool:
+        return True
+
+    def update(
         self, tangent: PETSc.Mat, penalty: np.ndarray, residual: np.ndarray, first: bool
     ) -> Snapshot:
-        model = self.model
+        self.counts.newton_iterations += 1
+        movable = self.body.movable
         add_diagonal(tangent, penalty)
-        scale(tangent, model.movable, model.movable)
-        add_diagonal(tangent, model.bound_stiffness * ~model.movable)
+        scale(tangent, movable, movable)
+        add_diagonal(tangent, self.phase_energy.bound_stiffness * ~movable)
 
         def solve(right: np.ndarray) -> np.ndarray:
             self.counts.phase_solves += 1
-            return -self._solver.solve(right * model.movable, 1e-8)
+            return -self._solver.solve(right * movable, EXACT)
 
         update, change = solve(residual), 0.0
-        if model.holds_volume:
-            update, change = bordered(model, solve, update)
+        if self.state.holds_volume:
+            update, change = bordered(self.state, solve, update)
         return Snapshot(update, np.zeros(1), change)
 
     def finish(self) -> float:
         self.nested.block.forget()
-        return self.nested.evaluate(self.nested.goal, self.model.phi.clip(0, 1))
+        return self.nested.evaluate(self.nested.goal, self.state.phi.clip(0, 1))

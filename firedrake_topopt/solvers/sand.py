@@ -6,41 +6,64 @@ Each step solves for phase, displacement, stress, strain and multiplier in one N
 import numpy as np
 from petsc4py import PETSc
 
-from ..preparation import Setup
-from .backward_euler import BackwardEuler
+from ..model import Snapshot
+from ..parameters import Ability, Traits
+from ..prepared import Setup
+from .backward_euler import BackwardEuler, LastStep
 from .bounds import bordered
+from .memory import Stored
 from .monolithic import MonolithicSystem
-from .strategy import Snapshot
+from .newton import RESIDUAL_TOLERANCE
 
 _REDUCTION = 1e-3
 
 
-class Sand(BackwardEuler):
+class Sand(BackwardEuler[LastStep]):
+    traits = Traits(
+        strategy="sand",
+        abilities=frozenset({Ability.PAPERS_RULES}),
+        tolerance=1e-3,
+        options_prefix="sand",
+        work=500,
+        memory=1.8,
+    )
+
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup)
-        self.system = MonolithicSystem(self.equilibrium)
+        self.system = MonolithicSystem(self.equilibrium, self.rules.reduction)
+
+    def start(self) -> None:
+        self.memory = self.at_rest()
+
+    def resume(self, stored: Stored) -> None:
+        self.memory = LastStep.restored(stored)
 
     def drive(self) -> np.ndarray:
-        self._mechanics = self.model.mechanics()
-        return self._mechanics.by_phase
+        return self.mechanics.evaluate().by_phase
 
-    def settled_drive(self) -> np.ndarray:
+    def settle(self) -> None:
         """Newton stops early, but a step's energy and residual count only at equilibrium."""
-        self._mechanics = self.equilibrium.solve(_REDUCTION)
-        return self._mechanics.by_phase
+        self.equilibrium.solve(_REDUCTION)
 
-    def newton_update(
+    def is_balanced(self) -> bool:
+        total, state = self.body.total, self.state
+        noise = 1e-14 * self.equilibrium.typical_stiffness * total(abs(state.u))
+        allowed = RESIDUAL_TOLERANCE * total(np.abs(state.forces())) + noise
+        return total(abs(self.mechanics.evaluate().imbalance)) <= allowed
+
+    def update(
         self, tangent: PETSc.Mat, penalty: np.ndarray, residual: np.ndarray, first: bool
     ) -> Snapshot:
-        imbalance = np.array(self._mechanics.imbalance)
+        self.counts.newton_iterations += 1
+        imbalance = self.mechanics.evaluate().imbalance
         self.system.assemble(tangent, penalty, new_multigrid=first)
         update, change = self.system.solve(residual, imbalance), 0.0
-        if self.model.holds_volume:
+        if self.state.holds_volume:
             update, change = bordered(
-                self.model, lambda right: self.system.solve(right, 0 * imbalance), update
+                self.state, lambda right: self.system.solve(right, 0 * imbalance), update
             )
         phase, displacements = np.split(update, [len(residual)])
         return Snapshot(phase, displacements.reshape(imbalance.shape), change)
 
     def finish(self) -> float:
-        return self._mechanics.value
+        return self.mechanics.evaluate().value

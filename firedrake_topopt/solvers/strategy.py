@@ -1,80 +1,77 @@
 """What the pseudo-time loop asks of a strategy."""
 
 from abc import ABC, abstractmethod
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, Generic, NamedTuple, TypeVar
 
 import numpy as np
 
-from ..model import Model
-from ..preparation import Setup
+from ..parameters import Traits
+from ..prepared import Setup
 from .bounds import greyness, scaled_to_volume
+from .memory import Memory, Stored
 
 _LONGEST = 100.0  # of a step in pseudo-time; a cap can only make the error larger
+M = TypeVar("M", bound=Memory)
 
 
 class Step(NamedTuple):
-    """An accepted step. The model holds its result."""
+    """An accepted step. The state holds its result."""
 
     duration: float  # in pseudo-time
     energy: float
     settled: bool = True  # false while a small error must not end the run
 
 
-class Snapshot(NamedTuple):
-    phi: np.ndarray
-    u: np.ndarray
-    multiplier: float
+class Strategy(ABC, Generic[M]):
+    """Between steps it keeps only `memory`, so a resumed run takes an unbroken one's steps."""
 
-    @staticmethod
-    def of(model: Model) -> "Snapshot":
-        return Snapshot(model.phi, model.u, model.multiplier)
-
-    def restore(self, model: Model) -> None:
-        model.set_phase(self.phi)
-        model.set_displacements(self.u)
-        model.costs.multiplier.assign(self.multiplier)
-
-
-class Strategy(ABC):
-    """All that a strategy remembers between steps is in `numbers` and `arrays`.
-
-    A checkpoint stores both, so a resumed run takes the very steps of an unbroken one.
-    Each array has a row per node.
-    """
+    traits: ClassVar[Traits]
+    memory: M
 
     def __init__(self, setup: Setup) -> None:
-        self.setup, self.model, self.equilibrium = setup, setup.model, setup.equilibrium
-        self.counts = setup.equilibrium.counts
+        model = setup.model
+        self.body, self.state, self.costs = model.body, model.state, model.lagrangian.costs
+        self.mechanics, self.phase_energy = model.mechanics, model.phase_energy
+        self.equilibrium, self.counts = setup.equilibrium, setup.equilibrium.counts
+        self.parameters, self.viscosity = setup.parameters, setup.parameters.viscosity
         # That of the paper's reference step: tells which nodes are as good as at a bound.
-        self.reference_friction = 100 * self.model.viscosity * self.model.masses
-        self.negligible_force = (
-            setup.parameters["tolerance"] * self.model.viscosity * self.model.volume
-        )
-        self.numbers: dict[str, float] = {}
-        self.arrays: dict[str, np.ndarray] = {}
+        self.reference_friction = 100 * self.viscosity * self.body.masses
+        self.negligible_force = self.parameters.tolerance * self.viscosity * self.body.volume
 
+    @abstractmethod
     def start(self) -> None:
-        """Prepare the first step of a new run, from the model's phase."""
-        model = self.model
-        if model.holds_volume:
-            model.set_phase(scaled_to_volume(model))
-        by_phase = self.equilibrium.solve().by_phase
-        # The multiplier that best balances the nodes between the bounds.
-        room = greyness(model, model.phi)
-        if model.holds_volume and model.total(room):
-            residual = model.total(room * (by_phase + model.smooth_phase_residual()))
-            model.costs.multiplier.assign(-residual / model.total(room * model.masses))
+        """Prepare the first step of a new run, from the state's phase."""
 
-    def resume(self) -> None:  # noqa: B027
-        """Rebuild what follows from the restored model, `numbers` and `arrays`."""
-
-    def conclude(self) -> tuple[float, dict[str, Any]]:
-        """Bring the last design to exact equilibrium: its energy, and more for the summary."""
-        return self.equilibrium.solve().value + self.model.phase_energy(), {}
+    @abstractmethod
+    def resume(self, stored: Stored) -> None:
+        """Take up the memory again, once the state is restored."""
 
     @abstractmethod
     def step(self) -> Step:
-        """Advance the model, or raise SolverError once retrying has not helped."""
+        """Advance the state, or raise SolverError once retrying has not helped."""
+
+    def conclude(self) -> tuple[float, dict[str, Any]]:
+        """Bring the last design to exact equilibrium: its energy, and more for the summary."""
+        self.equilibrium.solve()
+        return self.energy(), {}
+
+    def energy(self) -> float:
+        return self.mechanics.evaluate().value + self.phase_energy.value()
+
+    def smooth_residual(self) -> np.ndarray:
+        """∂L/∂φ, but for the bound penalty."""
+        return self.phase_energy.smooth_residual() + self.mechanics.evaluate().by_phase
+
+    def balance(self) -> None:
+        """Give the initial phase its volume, its equilibrium and the multiplier that suits it."""
+        body, state = self.body, self.state
+        if state.holds_volume:
+            state.set_phase(scaled_to_volume(state))
+        self.equilibrium.solve()
+        room = greyness(body, state.phi)
+        if state.holds_volume and body.total(room):
+            residual = body.total(room * self.smooth_residual())
+            state.multiplier = -residual / body.total(room * body.masses)
 
     def equivalent_duration(self, change: np.ndarray, force: float) -> float:
         """How long the Allen-Cahn flow takes to move by `change`, at a residual of 1-norm `force`.
@@ -82,6 +79,5 @@ class Strategy(ABC):
         With it the paper's error measures the distance from a stationary point,
         also for steps that are not backward Euler's.
         """
-        model = self.model
-        distance = model.total(abs(change) * model.masses)
-        return min(model.viscosity * distance / force, _LONGEST) if force and distance else 1.0
+        distance = self.body.total(abs(change) * self.body.masses)
+        return min(self.viscosity * distance / force, _LONGEST) if force and distance else 1.0

@@ -1,14 +1,15 @@
 """The nested problem on pyadjoint's tape: phase in; displacement, stress and strain out."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
-from firedrake import Cofunction, Function, derivative
+from firedrake import Cofunction, Function
 from pyadjoint import (
     AdjFloat,
     Block,
+    ReducedFunctional,
     Tape,
     annotate_tape,
     continue_annotation,
@@ -19,15 +20,21 @@ from pyadjoint import (
 )
 from ufl import Form, replace
 
+from ..formulations import Lagrangian
 from ..linear.equilibrium import Equilibrium
 from ..model import assembler
+from .derivatives import Derivatives, along
+
+
+class SharedTape(Tape):
+    differentiated: "Functional | None" = None  # whose adjoint values it holds
 
 
 @contextmanager
-def recording() -> Iterator[Tape]:
+def recording() -> Iterator[SharedTape]:
     """A tape of our own, whatever the user's program is recording."""
     was_annotating = annotate_tape()
-    with set_working_tape(Tape()) as tape:
+    with set_working_tape(SharedTape()) as tape:
         continue_annotation()
         try:
             yield tape
@@ -36,26 +43,51 @@ def recording() -> Iterator[Tape]:
                 pause_annotation()
 
 
+class Functional(ReducedFunctional):
+    """pyadjoint's Hessian takes the adjoint values on the tape, though they be another's."""
+
+    def __call__(self, values: Function) -> AdjFloat:
+        self.tape.differentiated = None
+        return super().__call__(values)
+
+    def derivative(self, *arguments: Any, **options: Any) -> Any:
+        self.tape.differentiated = self
+        return super().derivative(*arguments, **options)
+
+    def hessian(self, *arguments: Any, **options: Any) -> Any:
+        if self.tape.differentiated is not self:
+            self.derivative()
+        return super().hessian(*arguments, **options)
+
+    def curvature(self, direction: np.ndarray) -> np.ndarray:
+        """The Hessian's product, on this rank's nodes."""
+        change = Function(self.controls[0].control.function_space())
+        change.dat.data[:] = direction
+        return self.hessian(change).dat.data_ro
+
+
 class EquilibriumBlock(Block):
-    """Stationarity of the Lagrangian in u, σ and ε, for all load cases.
+    """Stationarity of the Lagrangian L in x = (u, σ, ε), for all load cases.
 
     Firedrake's own solve block would factorise the uncondensed system. This one uses the same
-    condensation and linear solver as SAND; its derivatives still come from the UFL form.
+    condensation and linear solver as SAND. Its derivatives are those of the UFL form L_x a,
+    where a is the adjoint of x; L is quadratic in x.
     """
 
-    def __init__(self, equilibrium: Equilibrium, phase: Function) -> None:
+    def __init__(self, equilibrium: Equilibrium, lagrangian: Lagrangian, phase: Function) -> None:
         super().__init__()
-        self.equilibrium, self.model = equilibrium, equilibrium.model
-        model, spaces = self.model, self.model.spaces
+        self.equilibrium, self.mechanics = equilibrium, equilibrium.mechanics
+        self.body, self.state = equilibrium.body, equilibrium.state
+        spaces, self._phase = self.body.spaces, self.state.phase
         self._solved: np.ndarray | None = None
         with stop_annotating():
-            self._state = Function(spaces.displacement), Function(spaces.modes)
-            self._adjoint = Function(spaces.displacement), Function(spaces.modes)
-            self._phase_derivatives = []
-            for case in range(len(model.weights)):
-                lagrangian = model.mechanical_form(case, model.phase, *self._state)
-                along = sum(map(derivative, [lagrangian] * 2, self._state, self._adjoint))
-                self._phase_derivatives.append(assembler(derivative(along, model.phase)))
+            self._x = Function(spaces.displacement), Function(spaces.modes)
+            self._a = Function(spaces.displacement), Function(spaces.modes)
+            fields, unknowns = lagrangian.fields(self._phase, *self._x), (self._phase, *self._x)
+            self._cases = [
+                Derivatives(along(lagrangian.of_case(case, fields), self._x, self._a), unknowns)
+                for case in range(len(self.body.weights))
+            ]
             values = self._solve(phase)
         self.states = list(zip(values[::2], values[1::2], strict=True))
         self.add_dependency(phase)
@@ -65,11 +97,15 @@ class EquilibriumBlock(Block):
 
     def _move_to(self, phase: Function) -> None:
         """Several functionals replay this block at one phase; only the first pays for a solve."""
-        model, values = self.model, phase.dat.data_ro
-        same = all(np.array_equal(values, other) for other in (self._solved, model.phi))  # type: ignore[arg-type]
-        if model.total(not same):
-            self._solved = None
-            model.set_whole_phase(values)
+        values = phase.dat.data_ro
+
+        def differs(other: np.ndarray | None) -> bool:
+            return bool(self.body.total(other is None or not np.array_equal(values, other)))
+
+        if differs(self._phase.dat.data_ro):
+            self.state.set_whole_phase(values)
+            self.forget()
+        if differs(self._solved):
             self.equilibrium.solve()
             self._solved = values.copy()
 
@@ -78,50 +114,97 @@ class EquilibriumBlock(Block):
 
     def _solve(self, phase: Function) -> list[Function]:
         self._move_to(phase)
-        recover = self.model.condensation.recover
-        return [f for u in self.model.displacements for f in (u.copy(deepcopy=True), recover(u))]
+        cases = enumerate(self.state.displacements)
+        return [f for case, u in cases for f in (u.copy(deepcopy=True), self.mechanics.modes(case))]
+
+    def _at(self, case: int) -> Derivatives:
+        for slot, output in zip(self._x, _of(case, self.get_outputs()), strict=True):
+            slot.assign(output.saved_output)
+        return self._cases[case]
+
+    def _linearised(self, case: int, source: Sequence[Cofunction | None]) -> list[Function]:
+        """Solves L_xx y = −source."""
+        spaces, condensation = self.body.spaces, self.mechanics.condensation
+        by_displacement, by_modes = source
+        if by_modes is None:
+            by_modes = Cofunction(spaces.modes.dual())
+        displacement = Function(spaces.displacement)
+        force = condensation.respond(displacement, by_modes)[1]
+        if by_displacement is not None:
+            force = force + by_displacement.dat.data_ro
+        displacement.dat.data[:] = self._respond(force, case)
+        return [displacement, condensation.respond(displacement, by_modes)[0]]
+
+    def _respond(self, force: np.ndarray, case: int) -> np.ndarray:
+        """Compliance is its own adjoint: a multiple of the load needs no second solve."""
+        body = self.body
+        load, force = self.state.forces()[case] * body.free, force * body.free
+        size = body.total(load * load)
+        if size and not self.mechanics.has_own_terms:
+            factor = body.total(force * load) / size
+            if body.total((force - factor * load) ** 2) <= 1e-24 * factor**2 * size:
+                return factor * self.state.displacements[case].dat.data_ro
+        return self.equilibrium.respond(force)
+
+    def _pull_back(self, case: int, source: Sequence[Cofunction | None]) -> Cofunction:
+        """L_φx a, for the a that solves L_xx a = −source. That a stays in the form."""
+        for slot, value in zip(self._a, self._linearised(case, source), strict=True):
+            slot.assign(value)
+        return self._at(case).first(self._phase)
+
+    def _used_cases(self, adj_inputs: Sequence[Any]) -> list[int]:
+        return sorted({k // 2 for k, value in enumerate(adj_inputs) if value is not None})
 
     def prepare_recompute_component(self, inputs: list[Function], _: Any) -> list[Function]:
         return self._solve(inputs[0])
 
-    def recompute_component(
-        self, inputs: Any, variable: Any, index: int, prepared: Any
-    ) -> Function:
+    def recompute_component(self, inputs: Any, variable: Any, index: int, prepared: Any) -> Any:
         return prepared[index]
 
     def evaluate_adj_component(self, inputs: Any, adj_inputs: Any, *_: Any) -> Cofunction:
-        """Solve L_xx a = −J_x for x = (u, σ, ε), then take L_φx a."""
-        model, condensation = self.model, self.model.condensation
         self._move_to(inputs[0])
-        gradient = Cofunction(model.spaces.phase.dual())
-        displacement, modes = self._adjoint
-        outputs = [output.saved_output for output in self.get_outputs()]
-        for case, phase_derivative in enumerate(self._phase_derivatives):
-            by_displacement, by_modes = adj_inputs[2 * case : 2 * case + 2]
-            if by_displacement is None and by_modes is None:
-                continue
-            if by_modes is None:
-                by_modes = Cofunction(model.spaces.modes.dual())
-            force = condensation.respond(displacement.zero(), by_modes)[1]
-            if by_displacement is not None:
-                force = force + by_displacement.dat.data_ro
-            displacement.dat.data[:] = self._respond(force, case)
-            modes.assign(condensation.respond(displacement, by_modes)[0])
-            for state, value in zip(self._state, outputs[2 * case :], strict=False):
-                state.assign(value)
-            gradient.dat.data[:] += phase_derivative().dat.data_ro
+        gradient = Cofunction(self.body.spaces.phase.dual())
+        for case in self._used_cases(adj_inputs):
+            gradient += self._pull_back(case, _of(case, adj_inputs))
         return gradient
 
-    def _respond(self, force: np.ndarray, case: int) -> np.ndarray:
-        """Compliance is its own adjoint: a multiple of the load needs no second solve."""
-        model = self.model
-        load, force = model.forces()[case] * model.free, force * model.free
-        size = model.total(load * load)
-        if size and not model.mechanical_terms:
-            factor = model.total(force * load) / size
-            if model.total((force - factor * load) ** 2) <= 1e-24 * factor**2 * size:
-                return factor * model.u[case]
-        return self.equilibrium.respond(force)
+    def prepare_evaluate_tlm(self, inputs: Any, tlm_inputs: Any, _: Any) -> list[Function]:
+        """L_xx ẋ = −L_xφ φ̇."""
+        self._move_to(inputs[0])
+        tangents = []
+        for case in range(len(self._cases)):
+            form = self._at(case)
+            form.aim([tlm_inputs[0], None, None])
+            tangents += self._linearised(case, [form.second(a) for a in self._a])
+        return tangents
+
+    def evaluate_tlm_component(
+        self, inputs: Any, tlm_inputs: Any, variable: Any, index: int, prepared: Any
+    ) -> Function:
+        return prepared[index]
+
+    def evaluate_hessian_component(
+        self, inputs: Any, hessian_inputs: Any, adj_inputs: Any, variable: Any, *_: Any
+    ) -> Cofunction:
+        """The change of L_φx a along (φ̇, ẋ), with ȧ from the change of the adjoint equation."""
+        self._move_to(inputs[0])
+        product = Cofunction(self.body.spaces.phase.dual())
+        for case in self._used_cases(adj_inputs):
+            self._pull_back(case, _of(case, adj_inputs))
+            form = self._cases[case]
+            form.aim([variable.tlm_value, *(x.tlm_value for x in _of(case, self.get_outputs()))])
+            product += form.second(self._phase)
+            source = [form.second(x) for x in self._x]
+            for part, given in zip(source, _of(case, hessian_inputs), strict=True):
+                if given is not None:
+                    part += given
+            product += self._pull_back(case, source)
+        return product
+
+
+def _of(case: int, outputs: Sequence[Any]) -> Sequence[Any]:
+    """Each case has two outputs: its displacement and its modes."""
+    return outputs[2 * case : 2 * case + 2]
 
 
 class IntegralBlock(Block):
@@ -137,8 +220,7 @@ class IntegralBlock(Block):
             used = [variable for variable in variables if variable in form.coefficients()]
             self._slots = [variable.copy(deepcopy=True) for variable in used]
             form = replace(form, dict(zip(used, self._slots, strict=True)))
-            self._value = assembler(form)
-            self._derivatives = [assembler(derivative(form, slot)) for slot in self._slots]
+            self._value, self._derivatives = assembler(form), Derivatives(form, self._slots)
             self.result = AdjFloat(self._value())
         for variable in used:
             self.add_dependency(variable)
@@ -149,7 +231,7 @@ class IntegralBlock(Block):
         for slot, value in zip(self._slots, inputs, strict=True):
             value.dat.copy(slot.dat)
 
-    prepare_recompute_component = prepare_evaluate_adj = _load
+    prepare_recompute_component = prepare_evaluate_adj = prepare_evaluate_tlm = _load
 
     def recompute_component(self, *_: Any) -> AdjFloat:
         return AdjFloat(self._value())
@@ -157,6 +239,25 @@ class IntegralBlock(Block):
     def evaluate_adj_component(
         self, inputs: Any, adj_inputs: Any, variable: Any, index: int, prepared: Any
     ) -> Cofunction:
-        gradient = self._derivatives[index]().copy(deepcopy=True)
+        gradient = self._derivatives.first(self._slots[index])
         gradient.dat.data[:] *= float(adj_inputs[0])
         return gradient
+
+    def evaluate_tlm_component(self, inputs: Any, tlm_inputs: Any, *_: Any) -> AdjFloat:
+        parts = zip(self._slots, tlm_inputs, strict=True)
+        slopes = [self._derivatives.first(f).dat.inner(d.dat) for f, d in parts if d is not None]
+        return AdjFloat(sum(slopes))
+
+    def prepare_evaluate_hessian(self, inputs: list[Function], *_: Any) -> None:
+        self._load(inputs)
+        self._derivatives.aim([variable.tlm_value for variable in self.get_dependencies()])
+
+    def evaluate_hessian_component(
+        self, inputs: Any, hessian_inputs: Any, adj_inputs: Any, variable: Any, index: int, *_: Any
+    ) -> Cofunction:
+        slot = self._slots[index]
+        product = self._derivatives.second(slot)
+        product.dat.data[:] *= float(adj_inputs[0])
+        if weight := float(hessian_inputs[0]):
+            product.dat.data[:] += weight * self._derivatives.first(slot).dat.data_ro
+        return product

@@ -7,9 +7,9 @@ still move; then law and well harden together. Only the problem as asked can end
 
 import numpy as np
 
-from ..guidelines import WARM_UP_STEPS
-from ..preparation import Setup
+from ..prepared import Setup
 
+FULL_STEPS = 70
 _STAGES = (0.0, 0.85, 1.0)  # as shares of the warm-up; values between them are geometric means
 _SLOPES = (1.3, 3.0)  # f′(1)/f(1), and then the law's own
 # How much of that slope's excess over 1 comes from a power of φ, which weakens light grey too.
@@ -22,26 +22,29 @@ _WELL_SHARES = (1e-3, 1e-3, 1.0)  # of κφ/γ
 
 class WarmUp:
     def __init__(self, setup: Setup) -> None:
-        self.model, self.parameters, self.slope = setup.model, setup.parameters, setup.solid.slope
-        self.steps: int = setup.parameters["warm_up_steps"]
+        self.law, self.costs = setup.model.law, setup.model.lagrangian.costs
+        self.parameters, self.slope = setup.parameters, setup.solid.slope
+        self.dimension, self.steps = (
+            setup.model.body.spaces.dimension,
+            self.parameters.warm_up_steps,
+        )
         # An earlier design joins the schedule near its end, or it would dissolve.
-        earlier = isinstance(setup.parameters["initial"], str)
-        self._whole = max(self.steps, WARM_UP_STEPS["accelerated"]) if earlier else self.steps
+        earlier = isinstance(self.parameters.initial, str)
+        self._whole = max(self.steps, FULL_STEPS) if earlier else self.steps
 
     def apply(self, step: float) -> None:
-        """Give the model this step's law and perimeter term."""
+        """Give the Lagrangian this step's law and perimeter term."""
         progress = 1 - (self.steps - step) / self._whole if step < self.steps else 1.0
 
         def now(values: tuple[float, ...]) -> float:
             return float(np.exp(np.interp(progress, _STAGES, np.log(values))))
 
-        slope, dimension = now((*_SLOPES, self.slope)), self.model.spaces.dimension
+        slope, dimension = now((*_SLOPES, self.slope)), self.dimension
         exponent = 1 + _POWER_SHARE[dimension] * (min(slope, _SLOPES[-1]) - 1)
         eased = progress < 1 and slope < self.slope
-        self.model.easing.assign((self.slope - slope) / (self.slope - exponent) if eased else 0.0)
-        self.model.mild_exponent.assign(exponent)
+        self.law.easing.assign((self.slope - slope) / (self.slope - exponent) if eased else 0.0)
+        self.law.mild_exponent.assign(exponent)
         gradient, well = now(_GRADIENT_SHARES[dimension]), now(_WELL_SHARES)
-        costs = self.model.costs
-        costs.perimeter_cost.assign(self.parameters["perimeter_cost"] * (gradient * well) ** 0.5)
-        costs.interface_width.assign(self.parameters["interface_width"] * (gradient / well) ** 0.5)
-        self.model.condensation.refresh()
+        costs, parameters = self.costs, self.parameters
+        costs.perimeter_cost.assign(parameters.perimeter_cost * (gradient * well) ** 0.5)
+        costs.interface_width.assign(parameters.interface_width * (gradient / well) ** 0.5)

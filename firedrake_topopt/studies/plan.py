@@ -78,6 +78,8 @@ def _digest(problem: Problem, inputs: bytes) -> str:
     """Of all that decides a result."""
     tables = problem.model_dump(mode="json")
     tables["solver"].pop("wall_time")
+    if problem.solver.rules == "default":  # stored studies were named without this key
+        del tables["solver"]["rules"]
     digest = sha256(json.dumps([VERSION, tables]).encode())
     digest.update(inputs)
     return digest.hexdigest()[:10]

@@ -1,0 +1,66 @@
+"""The values that a run goes by, and those that a strategy brings to it."""
+
+from dataclasses import asdict, dataclass
+from enum import Enum
+from typing import Any
+
+
+class Ability(Enum):
+    """What only some strategies can do, in the words of a refusal."""
+
+    RESPONSES = "other objectives, limits and constraints"
+    PAPERS_RULES = "the paper's rules"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Traits:
+    """What a strategy declares of itself."""
+
+    strategy: str  # its names in [solver]
+    optimizer: str | None = None
+    abilities: frozenset[Ability] = frozenset()
+    tolerance: float  # the defaults
+    warm_up_steps: int = 0  # 0 if it has no warm-up
+    options_prefix: str | None = None  # of its own solver, in solver.petsc_options
+    work: float  # of a run, in steps of one elasticity solve
+    memory: float = 1.0  # over that of the elasticity solve alone
+
+
+@dataclass(frozen=True, kw_only=True)
+class Parameters:
+    """Every key of [design] and [solver], as given or derived."""
+
+    formulation: str
+    objective: str
+    volume_fraction: float | None
+    volume_cost: float | None
+    match_volume: bool
+    interface_width: float
+    perimeter_cost: float
+    bound_penalty: float
+    initial: float | str
+    stiffness_law: str
+    stiffness_exponent: float
+    void_stiffness: float
+    solid_under_loads: bool
+    strategy: str
+    optimizer: str | None
+    tolerance: float
+    max_steps: int
+    max_time: float
+    time_step: float
+    warm_up_steps: int
+    wall_time: float | None
+    linear_solver: str
+    petsc_options: dict[str, Any]
+    check_memory: bool
+    rules: str = "default"  # not in all stored runs
+
+    @property
+    def viscosity(self) -> float:
+        """τ = κφ/γ, so that pseudo-time is counted in the paper's T_φ."""
+        return self.perimeter_cost / self.interface_width
+
+    def stored(self) -> dict[str, Any]:
+        """As summaries and checkpoints hold them."""
+        return asdict(self)

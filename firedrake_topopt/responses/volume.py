@@ -1,0 +1,15 @@
+"""The least material."""
+
+import ufl
+
+from ..formulations import Fields
+from .response import Response
+
+
+class Volume(Response):
+    """The phase's own terms already charge for it, so the mechanics add nothing."""
+
+    is_energy = True
+
+    def integral(self, case: int, fields: Fields) -> ufl.Form:
+        return ufl.Form([])
