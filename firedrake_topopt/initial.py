@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from .errors import ProblemError
+from .mesh.nearest import nearest
 from .output.checkpoint import Checkpoint
 from .output.design import Design
 from .parallel import on_root
@@ -39,8 +40,6 @@ def initial_phase(setup: Setup) -> np.ndarray:
 
 def _resampled(checkpoint: Checkpoint, setup: Setup) -> tuple[np.ndarray, float]:
     """Interpolated inside the earlier part, and from its nearest node outside; the share inside."""
-    from scipy.spatial import KDTree
-
     from .mesh.grid import probe
 
     earlier, target = Design(*checkpoint.design()), setup.geometry
@@ -62,5 +61,5 @@ def _resampled(checkpoint: Checkpoint, setup: Setup) -> tuple[np.ndarray, float]
         raise ProblemError(
             "the earlier design covers under half of this mesh; do their units agree?"
         )
-    values[~inside] = earlier.phase[KDTree(source.points).query(target.points[~inside])[1]]
+    values[~inside] = earlier.phase[nearest(source.points, target.points[~inside])[1]]
     return values.clip(0, 1), float(covered)

@@ -12,6 +12,7 @@ from .errors import ProblemError
 from .guidelines import apply_parameters
 from .identity import alike, fingerprints, places
 from .mesh.geometry import Geometry
+from .mesh.nearest import nearest
 from .output.checkpoint import Checkpoint
 from .output.history import Row
 from .parallel import from_root, together
@@ -170,13 +171,11 @@ class Restart:
 
 def _numbered_as(stored: Geometry, geometry: Geometry) -> Geometry:
     """With the stored points, if they are the same in any order."""
-    from scipy.spatial import KDTree
-
     if stored.points.shape != geometry.points.shape:
         return geometry
     numbers = np.arange(len(stored.points))
     if abs(stored.points - geometry.points).max() > 1e-12 * geometry.extent:
-        gaps, numbers = KDTree(stored.points).query(geometry.points)
+        gaps, numbers = nearest(stored.points, geometry.points)
         if gaps.max() > 1e-12 * geometry.extent or np.bincount(numbers).max() > 1:
             return geometry
     return geometry.renumbered(numbers, stored.points)

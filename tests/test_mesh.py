@@ -17,6 +17,7 @@ import firedrake_topopt as topopt
 from firedrake_topopt import ProblemError
 from firedrake_topopt.mesh.conditions import build_conditions
 from firedrake_topopt.mesh.geometry import Geometry, box
+from firedrake_topopt.mesh.nearest import nearest
 from firedrake_topopt.mesh.reader import read_geometry
 
 # Firedrake's kernels make the processor flush subnormal numbers to zero.
@@ -108,7 +109,11 @@ def test_a_moment_has_no_resultant():
         ),
         ((4, 2, 2), {"mesh.plane": "stress"}, "mesh.plane: is for 2D"),
         ((9000, 9000, 9000), {}, "GiB of memory"),
-        ((4, 2), {"limit": [{"compliance": 1}], "solver.strategy": "sand"}, "compliance only"),
+        (
+            (4, 2),
+            {"limit": [{"compliance": 1}], "solver.strategy": "sand"},
+            'need strategy = "nand"',
+        ),
         ((4, 2), {"solver.petsc_options": {"pc_type": "lu"}}, "must start with"),
         ((4, 2), {"design.initial": "nowhere"}, "design.initial"),
     ],
@@ -195,7 +200,9 @@ def test_every_format_gives_the_same_body(gmsh_files, name):
 def test_a_truncated_file_is_refused(gmsh_files, tmp_path, name, share):
     raw = (gmsh_files / name).read_bytes()
     (tmp_path / name).write_bytes(raw[: int(share * len(raw))])
-    with pytest.raises(ProblemError, match=r"mesh\.file: .* truncated"):
+    with pytest.raises(
+        ProblemError, match=r"mesh\.file: .* " + ("truncated" if share else "empty")
+    ):
         read_geometry(tmp_path / name)
 
 
@@ -326,3 +333,11 @@ def test_a_plate_with_units_needs_its_thickness():
     (warning,) = topopt.check(cantilever((4, 2), settings))["warnings"]
     assert "mesh.thickness" in warning and "1 m thick" in warning
     assert not topopt.check(cantilever((4, 2), settings | {"mesh.thickness": "1 m"}))["warnings"]
+
+
+def test_points_on_a_plane_through_zero_are_found_once_kernels_are_loaded():
+    """Those are compiled with -ffast-math, which may flush tiny numbers to zero for all."""
+    topopt.check(cantilever((2, 2)))
+    points = np.column_stack([np.arange(99) > 80, np.arange(99) / 1000]).astype(float)
+    distances, found = nearest(points, points + [0, 1e-4])
+    assert np.array_equal(found, np.arange(99)) and distances == pytest.approx(1e-4)

@@ -6,6 +6,7 @@ import numpy as np
 
 from ..readers.record import MeshFile, Set, Tie, joined
 from .geometry import components
+from .nearest import nearest
 from .shapes import shape_of
 
 # As shares of the distance between nodes.
@@ -55,8 +56,6 @@ def _matches(tie: Tie, mesh: MeshFile, cells: np.ndarray) -> tuple[np.ndarray, n
 
     Only whole facets count: single nodes of unlike meshes would join the parts at points.
     """
-    from scipy.spatial import KDTree
-
     points, sides = (
         mesh.points,
         [_facets_on(side, mesh, cells) for side in (tie.secondary, tie.main)],
@@ -68,9 +67,9 @@ def _matches(tie: Tie, mesh: MeshFile, cells: np.ndarray) -> tuple[np.ndarray, n
     edges = np.linalg.norm(points[sides[0]] - points[np.roll(sides[0], 1, axis=1)], axis=2)
     np.minimum.at(spacing, sides[0], edges.min(axis=1, keepdims=True))
     spacing = spacing[secondary]
-    gaps, nearest = KDTree(points[main]).query(points[secondary])
+    gaps, closest = nearest(points[main], points[secondary])
     reach = np.clip(tie.reach or _USUAL_REACH * spacing, _ROUNDING * spacing, _MOST_REACH * spacing)
-    main, close = main[nearest], gaps <= reach
+    main, close = main[closest], gaps <= reach
     for facets, nodes in zip(sides, (secondary, main), strict=True):
         close &= np.isin(nodes, facets[np.isin(facets, nodes[close]).all(axis=1)])
     moved = gaps[close & (gaps > _ROUNDING * spacing)].max(initial=0)

@@ -3,14 +3,13 @@
 import numpy as np
 
 from .geometry import Geometry
+from .nearest import nearest
 
 _BEYOND = 0.05  # of the way from a cell's middle to its facet's
 
 
 def unjoined_places(geometry: Geometry) -> np.ndarray:
     """The middles of the free facets that have another cell right behind them."""
-    from scipy.spatial import KDTree
-
     from .grid import probe
 
     free = np.flatnonzero(geometry.free_facets)
@@ -22,7 +21,7 @@ def unjoined_places(geometry: Geometry) -> np.ndarray:
     # Cells graded down to the round-off of the coordinates tell nothing.
     inside &= np.linalg.norm(beyond - middles, axis=1) > 1e-6 * geometry.extent
     # Two parts in the very same place have nothing behind their facets.
-    inside |= KDTree(middles).query(middles, 2)[0][:, 1] < geometry.tolerance
+    inside |= nearest(middles, middles, 2)[0] < geometry.tolerance
     return middles[inside & ~np.isin(facets, geometry.facts.tied).all(axis=1)]
 
 
