@@ -215,6 +215,17 @@ def test_a_stalled_krylov_solve_is_cut_short(stuck, usable):
     assert solver.ksp.getIterationNumber() < 20
 
 
+def test_a_solver_serves_again_after_petsc_has_raised():
+    matrix = PETSc.Mat().createDense((2, 2), array=np.ones((2, 2)))
+    matrix.assemble()
+    preset = {"ksp_type": "preonly", "pc_type": "lu", "ksp_error_if_not_converged": True}
+    solver = LinearSolver("sand", preset, UserOptions({}), matrix)
+    with pytest.raises(SolverError):
+        solver.solve(np.ones(2), 1e-6)
+    matrix.shift(1)
+    assert solver.solve(np.ones(2), 1e-6) == pytest.approx([1 / 3, 1 / 3])
+
+
 def test_petsc_options_reach_the_solver():
     options = {
         "elasticity_ksp_type": "cg",

@@ -122,6 +122,8 @@ class LinearSolver:
             with self.options.inserted():
                 self.ksp.solve(self._right, self._solution)
         except PETSc.Error as error:
+            # PETSc leaves them locked, and a shorter step will want to solve again.
+            self._right, self._solution = self._right.duplicate(), self._solution.duplicate()
             raise self._failure(cause(error)) from None
         finally:
             self.iterations += self.ksp.getIterationNumber()
