@@ -28,7 +28,13 @@ rate = (fields.phase - previous) / time_step
 flow = Constant(system.viscosity) * rate * TestFunctions(state.function_space())[0] * fields.dx
 solver = NonlinearVariationalSolver(
     NonlinearVariationalProblem(flow + system.residual, state, system.bcs),
-    solver_parameters={"snes_linesearch_type": "none", "snes_rtol": 1e-11, "snes_stol": 0},
+    solver_parameters={
+        # The residual leaps when a node passes a bound, and falls again in the next iteration.
+        "snes_linesearch_type": "none",
+        "snes_divergence_tolerance": 1e30,
+        "snes_rtol": 1e-11,
+        "snes_stol": 0,
+    },
 )
 
 pictures = VTKFile(folder / "phase.pvd")

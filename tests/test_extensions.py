@@ -157,13 +157,16 @@ def test_pyadjoints_own_optimisers_find_a_stationary_design(method):
     assert abs(phi - (phi - gradient).clip(0, 1)).max() < 1e-4
 
 
-def test_taos_newton_method_serves_the_nested_strategy():
-    newton = {"solver.petsc_options": {"tao_type": "bntr", "tao_max_it": 2}}
-    found = [
-        topopt.optimize(cantilever((12, 6), STRATEGIES["tao"] | options))
-        for options in ({}, newton)
-    ]
-    assert found[1].converged and found[1].energy < 1.05 * found[0].energy
+def test_taos_newton_method_finds_the_same_step_in_fewer_iterations():
+    one_step = {**MINIMIZATION, "solver.max_steps": 1, "solver.warm_up_steps": 0}
+
+    def step(method, iterations):
+        options = {"tao_type": method, "tao_max_it": iterations, "tao_max_funcs": 200}
+        settings = one_step | STRATEGIES["tao"] | {"solver.petsc_options": options}
+        return topopt.optimize(cantilever((6, 3), settings)).energy
+
+    best = step("bqnls", 60)
+    assert step("bnls", 8) == pytest.approx(best, rel=1e-8) and step("bqnls", 8) > (1 + 1e-8) * best
 
 
 @pytest.mark.parametrize("kind", ["displacement", "compliance"])

@@ -113,7 +113,7 @@ def test_the_papers_rules_reach_the_energy_of_an_independent_implementation():
 
 
 def test_only_the_papers_rules_let_the_staggered_energy_rise():
-    settings = {"solver.max_steps": 60, "solver.tolerance": 1e-6, "design.volume_fraction": 0.4}
+    settings = {**MINIMIZATION, "solver.max_steps": 12, "solver.time_step": 1.0}
     for rules in ("default", "paper"):
         problem = cantilever((16, 8), settings | {"solver.rules": rules})
         energies = [row["energy"] for row in topopt.optimize(problem, strategy="nand").history]

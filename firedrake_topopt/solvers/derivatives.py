@@ -23,8 +23,7 @@ class Derivatives:
         return self._derivative(self._form, by)
 
     def aim(self, direction: Sequence[Function | None]) -> None:
-        for slot, part in zip(self._direction, direction, strict=True):
-            slot.assign(0 if part is None else part)
+        load(self._direction, direction)
 
     def second(self, by: Function) -> Cofunction:
         """The change of `first` along the direction that was last aimed at."""
@@ -51,3 +50,9 @@ def along(form: Form, functions: Sequence[Function], direction: Sequence[Functio
     """The directional derivative."""
     parts = zip(functions, direction, strict=True)
     return sum((derivative(form, function, part) for function, part in parts), Form([]))
+
+
+def load(slots: Sequence[Function], values: Sequence[Function | None]) -> None:
+    """None is zero. On a small mesh, `assign` would take longer than the solve."""
+    for slot, value in zip(slots, values, strict=True):
+        slot.dat.data_wo[:] = 0 if value is None else value.dat.data_ro

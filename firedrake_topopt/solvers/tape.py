@@ -23,7 +23,7 @@ from ufl import Form, replace
 from ..formulations import Lagrangian
 from ..linear.equilibrium import Equilibrium
 from ..model import assembler
-from .derivatives import Derivatives, along
+from .derivatives import Derivatives, along, load
 
 
 class SharedTape(Tape):
@@ -118,8 +118,7 @@ class EquilibriumBlock(Block):
         return [f for case, u in cases for f in (u.copy(deepcopy=True), self.mechanics.modes(case))]
 
     def _at(self, case: int) -> Derivatives:
-        for slot, output in zip(self._x, _of(case, self.get_outputs()), strict=True):
-            slot.assign(output.saved_output)
+        load(self._x, [output.saved_output for output in _of(case, self.get_outputs())])
         return self._cases[case]
 
     def _linearised(self, case: int, source: Sequence[Cofunction | None]) -> list[Function]:
@@ -148,8 +147,7 @@ class EquilibriumBlock(Block):
 
     def _pull_back(self, case: int, source: Sequence[Cofunction | None]) -> Cofunction:
         """L_φx a, for the a that solves L_xx a = −source. That a stays in the form."""
-        for slot, value in zip(self._a, self._linearised(case, source), strict=True):
-            slot.assign(value)
+        load(self._a, self._linearised(case, source))
         return self._at(case).first(self._phase)
 
     def _used_cases(self, adj_inputs: Sequence[Any]) -> list[int]:
@@ -165,7 +163,7 @@ class EquilibriumBlock(Block):
         self._move_to(inputs[0])
         gradient = Cofunction(self.body.spaces.phase.dual())
         for case in self._used_cases(adj_inputs):
-            gradient += self._pull_back(case, _of(case, adj_inputs))
+            gradient.dat.data[:] += self._pull_back(case, _of(case, adj_inputs)).dat.data_ro
         return gradient
 
     def prepare_evaluate_tlm(self, inputs: Any, tlm_inputs: Any, _: Any) -> list[Function]:
@@ -193,12 +191,12 @@ class EquilibriumBlock(Block):
             self._pull_back(case, _of(case, adj_inputs))
             form = self._cases[case]
             form.aim([variable.tlm_value, *(x.tlm_value for x in _of(case, self.get_outputs()))])
-            product += form.second(self._phase)
+            product.dat.data[:] += form.second(self._phase).dat.data_ro
             source = [form.second(x) for x in self._x]
             for part, given in zip(source, _of(case, hessian_inputs), strict=True):
                 if given is not None:
-                    part += given
-            product += self._pull_back(case, source)
+                    part.dat.data[:] += given.dat.data_ro
+            product.dat.data[:] += self._pull_back(case, source).dat.data_ro
         return product
 
 
@@ -228,8 +226,7 @@ class IntegralBlock(Block):
         self.add_output(self.result.block_variable)
 
     def _load(self, inputs: list[Function], *_: Any) -> None:
-        for slot, value in zip(self._slots, inputs, strict=True):
-            value.dat.copy(slot.dat)
+        load(self._slots, inputs)
 
     prepare_recompute_component = prepare_evaluate_adj = prepare_evaluate_tlm = _load
 
