@@ -17,7 +17,11 @@ import firedrake_topopt as topopt
 
 folder, quick = options.parse("own-solver", __doc__)
 cells = 12 if quick else 30
-coarse = {"mesh.cells": [2 * cells, cells], "design.interface_width": 0.6 / cells}
+coarse = {
+    "mesh.cells": [2 * cells, cells],
+    "design.interface_width": 0.6 / cells,
+    "design.perimeter_cost": 60e6 / cells,
+}
 path = files("firedrake_topopt") / "examples" / "cantilever.toml"
 system = topopt.monolithic_system(topopt.Problem.from_file(str(path), coarse))
 
@@ -38,7 +42,7 @@ solver = NonlinearVariationalSolver(
 )
 
 pictures = VTKFile(folder / "phase.pvd")
-for step in range(1, 6 if quick else 101):
+for step in range(1, 6 if quick else 41):
     previous.assign(phase)
     solver.solve()
     pictures.write(phase, time=step * float(time_step))

@@ -22,7 +22,7 @@ class Constraint:
 
 @dataclass(frozen=True, kw_only=True)
 class Extensions:
-    """The keyword arguments that `optimize`, `check` and `reduced_functional` pass on.
+    """The keyword arguments of `optimize`, `check`, `reduced_functional` and `monolithic_system`.
 
     Attributes:
         mesh: A Firedrake mesh, in place of the problem's box or file.

@@ -32,7 +32,10 @@ from .materials import VOIGT, Law
 
 @dataclass(frozen=True)
 class Fields:
-    """What a term is written in: the unknowns of one load case, and the element's measure."""
+    """What a term is written in: the unknowns of one load case, and the element's measure.
+
+    In 2D, stress and strain are 2 x 2.
+    """
 
     phase: Expr
     displacement: Expr

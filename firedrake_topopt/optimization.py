@@ -15,12 +15,14 @@ from .mixed import MixedSystem
 from .output import folder as folders
 from .output.quantities import Quantities
 from .parallel import on_root
+from .parameters import Ability
 from .preparation import naming_the_file, prepare
 from .prepared import Setup
 from .problem import Problem
 from .restart import Restart
 from .result import Result
 from .run import Callback, Run
+from .solvers.factory import needs_of
 
 if TYPE_CHECKING:
     from .solvers.reduced import NestedProblem
@@ -94,16 +96,21 @@ def optimize(
     with signals.deferred(), ExitStack() as stack:
         restart = adapt = None
         if folder is not None:
-            on_root(comm, lambda: _claim(folder, problem, resume, overwrite, stack))
+            on_root(
+                comm,
+                lambda: _claim(
+                    folders.RunFolder(folder, problem, comm.size), resume, overwrite, stack
+                ),
+            )
             restart = Restart(folder, problem, resume, comm)
             problem, adapt = restart.problem_as_stored(problem), restart.geometry_as_stored(problem)
         return Run(prepare(problem, added, comm, adapt), restart, callback, started).complete()
 
 
-def _claim(folder: Path, problem: Problem, resume: bool, overwrite: bool, stack: ExitStack) -> None:
-    folders.RunFolder(folder, problem).require_free(resume=resume, overwrite=overwrite)
-    folders.require_writable(folder)
-    stack.enter_context(folders.lock(folder))
+def _claim(claimed: folders.RunFolder, resume: bool, overwrite: bool, stack: ExitStack) -> None:
+    claimed.require_free(resume=resume, overwrite=overwrite)
+    folders.require_writable(claimed.path)
+    stack.enter_context(folders.lock(claimed.path))
 
 
 def reduced_functional(
@@ -131,7 +138,13 @@ def monolithic_system(
         comm: The ranks to use; all by default.
         **extensions: See `Extensions`.
     """
-    setup = _at_initial_phase(problem, "sand", Extensions(**extensions), comm)
+    added = Extensions(**extensions)
+    if Ability.RESPONSES in needs_of(problem, added):
+        raise ProblemError(
+            f"{problem.source}: the monolithic system minimises compliance only; for "
+            f"{Ability.RESPONSES.value}, use reduced_functional or optimize"
+        )
+    setup = _at_initial_phase(problem, "sand", added, comm)
     setup.equilibrium.solve()
     return MixedSystem(setup.model, setup.parameters)
 

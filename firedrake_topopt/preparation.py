@@ -80,6 +80,8 @@ def prepare(
     guidelines.apply_parameters(model.lagrangian.costs, parameters)
 
     further = options.unread(comm, traits.options_prefix)
+    if problem.solver.optimizer and not (problem.solver.strategy or traits.optimizer):
+        further.append('solver.optimizer has no effect without solver.strategy = "nand".')
     if parameters.interface_width < _THINNEST_INTERFACE * cell_size:
         further.append(
             f"design.interface_width = {parameters.interface_width:.3g} is too thin for cells "

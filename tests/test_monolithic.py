@@ -35,7 +35,12 @@ def test_the_demo_takes_sands_exact_steps(tmp_path):
     energies = list(map(float, re.findall(r"energy (\S+)", done.stdout)))
     assert len(energies) == 5
 
-    one_step = {"mesh.cells": [24, 12], "design.interface_width": 0.05, "solver.max_steps": 1}
+    one_step = {
+        "mesh.cells": [24, 12],
+        "design.interface_width": 0.05,
+        "design.perimeter_cost": 5e6,
+        "solver.max_steps": 1,
+    }
     problem = Problem.from_file(EXAMPLES / "cantilever.toml", PAPER | one_step)
     for step, energy in enumerate(energies):
         ours = topopt.optimize(problem, output=tmp_path / str(step))
@@ -125,6 +130,10 @@ def test_the_papers_rules_are_for_the_papers_strategies(tmp_path):
     for more in ({"solver.strategy": "accelerated"}, {"limit": [{"compliance": 1.0}]}):
         with pytest.raises(ProblemError, match="the paper's rules"):
             topopt.check(cantilever((4, 2), PAPER | more))
+    (warning,) = topopt.check(cantilever((4, 2), {"solver.optimizer": "staggered"}))["warnings"]
+    assert "no effect" in warning
+    with pytest.raises(ProblemError, match="use reduced_functional"):
+        topopt.monolithic_system(cantilever((4, 2), {"limit": [{"compliance": 1.0}]}))
     problem = cantilever((4, 2), {"solver.strategy": "sand", "solver.max_steps": 1})
     topopt.optimize(problem, output=tmp_path)
     with pytest.raises(ProblemError, match="differs in rules"):

@@ -153,7 +153,14 @@ def test_what_is_left_out_is_warned_of_by_name(tmp_path, cards, said):
         ("GRID,50,,1.,oops", "line 1: expected a finite number, not 'oops'"),
         ("GRID 50 0 1. 2. 3.", "line 1: 'GRID 50' is not the name of a Nastran card"),
         ("GRID,50,9,1.", "line 1: coordinate system 9 is not defined"),
-        ("GRID,50,1\nCORD2R,1,2\nCORD2R,2,1", "line 2: coordinate systems refer to each other"),
+        (
+            "GRID,50,1\nCORD2R,1,2\n,1.\nCORD2R,2,1\n,1.",
+            "line 2: coordinate systems refer to each other",
+        ),
+        (
+            "GRID,50,1\nCORD2R,1,,1.,0.,0.,1.,0.,1.,+C",
+            "line 2: CORD2R lacks the line with its third",
+        ),
         ("$\nCHEXA,17,1,1,2,3,4,5,6", "line 2: element 17 lacks a corner"),
         ("CPENTA,17,1,1,10,13,2,11,14", "line 1: the mesh has hexahedra and wedges"),
         ("CTRIAX6,17,1,1,2,3", "line 1: axisymmetric"),
@@ -180,3 +187,8 @@ def test_the_cards_for_material_supports_and_loads_are_kept(tmp_path):
     rows = {card.name: card.rows for card in read_mesh(tmp_path / "deck.bdf").cards}
     assert rows["MAT1"][0][:4] == ["1", "2.1+5", "", "0.3"] and rows["FORCE"][0][1] == "45"
     assert ["LOAD = 2"] in rows["CONTROL"]
+
+
+def test_a_mistyped_property_of_a_plate_is_warned_of(tmp_path):
+    plate = grids(CORNER[:3]) + card("CTRIA3", 1, 1, 1, 2, 3) + card("PSHELL", 11, 1, 5.0)
+    assert "line 4: property 1 is not defined" in " ".join(bulk(tmp_path, plate).facts.warnings)

@@ -11,6 +11,7 @@ from helpers import ROOT, cantilever, distorted, summary, write_mesh, write_prob
 
 import firedrake_topopt as topopt
 from firedrake_topopt import Problem, ProblemError, Study
+from firedrake_topopt.output.folder import RunFolder
 
 SHORT = {"solver.max_steps": 2}
 EVERYTHING = SHORT | {"output.series_every": 1, "output.animation": True}
@@ -56,6 +57,18 @@ def test_a_users_file_under_a_name_of_ours_stops_the_run(tmp_path, name, flags):
     with pytest.raises(ProblemError, match=f"{name}: was not written by firedrake-topopt"):
         topopt.optimize(cantilever((8, 4)), output=tmp_path, **flags)
     assert contents(tmp_path) == {name: b"mine"}
+
+
+def test_a_users_copies_under_higher_numbers_stay(tmp_path):
+    problem = cantilever((8, 4), EVERYTHING)
+    topopt.optimize(problem, output=tmp_path)
+    copies = ["fields/design_1.vtu", "series/step000001_2025.vtu", "frames/step20250101.png"]
+    plant(tmp_path, copies)
+    for flag in ("resume", "overwrite"):
+        topopt.optimize(problem, output=tmp_path, **{flag: True})
+    assert [contents(tmp_path)[name] for name in copies] == [b"mine"] * 3
+    with pytest.raises(ProblemError, match="design_1.vtu: was not written"):
+        RunFolder(tmp_path, problem, ranks=2).require_free(resume=True, overwrite=False)
 
 
 def test_frames_are_ours_only_after_an_animation(tmp_path):

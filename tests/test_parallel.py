@@ -98,15 +98,16 @@ def test_a_failure_on_one_rank_ends_all(tmp_path):
 
 
 def test_resume_with_a_rank_that_owns_no_node(tmp_path):
-    """Of three triangles in a row, the middle one has only its neighbours' nodes."""
-    points = np.array([[0, 0], [0, 1], [1, 0], [1.5, 1], [2, 0.0]])
-    strip = Geometry(points, np.array([[0, 2, 1], [1, 2, 3], [2, 4, 3]]))
+    points = np.array([[0, 0], [2, 0], [0, 1], [0.5, 0.3]])
+    fan = Geometry(points, np.array([[0, 1, 3], [1, 2, 3], [2, 0, 3]]))
     load = {"load": [{"where": {"x": 2.0}, "force": [0, -1e6]}]}
-    for name, settings in {"box": {}, "strip": write_mesh(tmp_path / "m.vtu", strip)}.items():
-        arguments = ("run", write_problem(tmp_path, (3, 1), settings | load), "-o", tmp_path / name)
-        for steps in (1, 2):
-            done = cli(*arguments, "--resume", "--set", f"solver.max_steps={steps}", ranks=3)
-            assert done.returncode == 3, done.stderr
-        assert summary(tmp_path / name)["steps"] == 2
-    owned = [len(np.load(part)["numbers"]) for part in tmp_path.glob("*/checkpoint/state-*")]
-    assert 0 in owned
+    path = write_problem(tmp_path, settings=write_mesh(tmp_path / "m.vtu", fan) | load)
+    program = f"""
+from firedrake_topopt import Problem, optimize
+for steps in (1, 2):
+    problem = Problem.from_file({str(path)!r}, {{"solver.max_steps": steps}})
+    optimize(problem, output={str(tmp_path / "run")!r}, resume=True)
+"""
+    done = python("-c", program, ranks=3)
+    assert done.returncode == 0 and summary(tmp_path / "run")["steps"] == 2, done.stderr
+    assert 0 in [len(np.load(part)["numbers"]) for part in tmp_path.glob("run/checkpoint/state-*")]

@@ -66,12 +66,14 @@ def test_options_that_leave_it_unsolved_are_blamed(options):
 
 def test_an_absolute_tolerance_is_honoured():
     def iterations(options):
-        problem = with_options(options, linear_solver="iterative", max_steps=3)
+        problem = with_options(
+            options | {"ksp_rtol": 1e-12}, linear_solver="iterative", max_steps=3
+        )
         counts = [row["krylov_iterations"] for row in topopt.optimize(problem).history]
         return counts[-1] - counts[0]
 
     # The natural norm of the load is the root of the compliance.
-    assert iterations({"ksp_atol": 0.1 * RIGHT**0.5}) < iterations({"ksp_atol": 1e-9})
+    assert iterations({"ksp_atol": 1e-3 * RIGHT**0.5}) < iterations({"ksp_atol": 1e-9})
 
 
 def test_flags_and_options_never_used(tmp_path, monkeypatch, capfd):

@@ -155,6 +155,7 @@ def test_reading_a_problem_does_not_load_firedrake():
     [
         ("3 Nm", "moment or work", 3),
         ("3 kNm", "moment or work", 3e3),
+        ("3 N/mm2", "stress", 3e6),
         ("3 Nmm", "moment or work", 3e-3),
         ("3 kNm/mm", "force", 3e6),
         ("7.85e-9 t/mm^3", "density", 7850),

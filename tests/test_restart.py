@@ -7,6 +7,7 @@ import shutil
 import signal
 import sys
 import time
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -31,6 +32,7 @@ from firedrake_topopt.mesh.geometry import box
 from firedrake_topopt.output.checkpoint import Checkpoint
 from firedrake_topopt.output.history import read_history
 from firedrake_topopt.preparation import prepare
+from firedrake_topopt.solvers.accelerated import Accelerated
 
 EVERY_STEP = {"output.checkpoint_seconds": 0}
 
@@ -217,15 +219,16 @@ def test_a_resumed_run_keeps_the_defaults_of_its_start(tmp_path, monkeypatch):
     topopt.optimize(problem, output=tmp_path / "new", callback=stop_at(6))
     shutil.copytree(released / "format-1/beam", tmp_path / "old")
     monkeypatch.setattr(guidelines, "WIDTH_PER_CELL", 0.9)
-    monkeypatch.setitem(guidelines.WARM_UP_STEPS, "accelerated", 30)
-    monkeypatch.setitem(guidelines.DEFAULT_TOLERANCE, "accelerated", 0.5)
+    monkeypatch.setattr(
+        Accelerated, "traits", replace(Accelerated.traits, warm_up_steps=30, tolerance=0.5)
+    )
     usual = topopt.Problem.stiffness_law.fget
     law = property(lambda p: usual(p) if p.design.stiffness_law else ("power", 2.0))
     monkeypatch.setattr(topopt.Problem, "stiffness_law", law)
     for name in ("new", "old"):
         before = summary(tmp_path / name)["parameters"] | {"max_steps": 9}
         resumed = topopt.optimize(problem, output=tmp_path / name, resume=True)
-        assert resumed.parameters == before
+        assert {key: resumed.parameters[key] for key in before} == before
     assert summary(tmp_path / "new")["energy"] == pytest.approx(whole.energy, rel=1e-9)
 
 

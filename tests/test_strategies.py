@@ -220,8 +220,9 @@ def test_a_solver_serves_again_after_petsc_has_raised():
     matrix.assemble()
     preset = {"ksp_type": "preonly", "pc_type": "lu", "ksp_error_if_not_converged": True}
     solver = LinearSolver("sand", preset, UserOptions({}), matrix)
-    with pytest.raises(SolverError):
-        solver.solve(np.ones(2), 1e-6)
+    for _ in range(3):
+        with pytest.raises(SolverError):
+            solver.solve(np.ones(2), 1e-6)
     matrix.shift(1)
     assert solver.solve(np.ones(2), 1e-6) == pytest.approx([1 / 3, 1 / 3])
 

@@ -51,13 +51,15 @@ class Equilibrium:
             name += ", box" if prolongations else ""
         self.matrix.setOption(PETSc.Mat.Option.SPD, True)
         self.matrix.setOption(PETSc.Mat.Option.SYMMETRY_ETERNAL, True)
-        levels = {"pc_mg_levels": len(prolongations) + 1} if prolongations else {}
-        solver = LinearSolver("elasticity", {**PRESETS[name], **levels}, self.options, self.matrix)
-        solver.set_up()
-        if solver.ksp.pc.getType() == "mg":
+
+        def configure(ksp: PETSc.KSP) -> None:
+            if prolongations:
+                ksp.pc.setType("mg")
+                ksp.pc.setMGLevels(len(prolongations) + 1)
             for level, prolongation in enumerate(prolongations, 1):
-                solver.ksp.pc.setMGInterpolation(level, prolongation)
-        return solver
+                ksp.pc.setMGInterpolation(level, prolongation)
+
+        return LinearSolver("elasticity", PRESETS[name], self.options, self.matrix, configure)
 
     def assemble(self) -> None:
         """Bring the stiffness matrix up to the present phase and law."""

@@ -1,5 +1,7 @@
 """PETSc solvers under named presets, which the user's own options override."""
 
+from collections.abc import Callable
+
 import numpy as np
 from petsc4py import PETSc
 
@@ -62,24 +64,30 @@ def require_real_doubles() -> None:
 class LinearSolver:
     """A KSP that takes and gives arrays, and never returns a failed solve."""
 
-    def __init__(self, prefix: str, preset: Options, given: UserOptions, matrix: PETSc.Mat) -> None:
-        self.name = prefix
-        self.ksp = PETSc.KSP().create(matrix.comm)
-        self.ksp.setOperators(matrix)
+    def __init__(
+        self,
+        prefix: str,
+        preset: Options,
+        given: UserOptions,
+        matrix: PETSc.Mat,
+        configure: Callable[[PETSc.KSP], None] = lambda _: None,
+    ) -> None:
+        """`configure` does what options cannot, before they are applied."""
+        self.name, self._matrix, self._configure = prefix, matrix, configure
         self.options = SolverOptions(prefix, preset, given)
         self.iterations = 0  # of the last solve
-        self._right = as_vec(np.zeros(matrix.getLocalSize()[0]), matrix.comm)
-        self._solution = self._right.duplicate()
-        self._configured = False
+        self._renew()
 
-    def set_up(self) -> None:
-        if not self._configured:
-            self.options.apply(self.ksp)
-            self._configured = True
+    def _renew(self) -> None:
+        self.ksp = PETSc.KSP().create(self._matrix.comm)
+        self.ksp.setOperators(self._matrix)
+        self._right = as_vec(np.zeros(self._matrix.getLocalSize()[0]), self._matrix.comm)
+        self._solution = self._right.duplicate()
+        self._configure(self.ksp)
+        self.options.apply(self.ksp)
 
     def update_preconditioner(self) -> None:
         """Build it from the matrix as it is now, for `precondition` to use until the next call."""
-        self.set_up()
         self.ksp.pc.setReusePreconditioner(False)
         with self.options.inserted():
             self.ksp.setUp()
@@ -102,7 +110,6 @@ class LinearSolver:
 
         `right` may be what an earlier solution leaves of a `load`.
         """
-        self.set_up()
         own, natural = self.options.own, self.options.parameters.get("ksp_norm_type") == "natural"
         self.ksp.setTolerances(
             rtol=None if "ksp_rtol" in own else reduction,
@@ -122,8 +129,7 @@ class LinearSolver:
             with self.options.inserted():
                 self.ksp.solve(self._right, self._solution)
         except PETSc.Error as error:
-            # PETSc leaves them locked, and a shorter step will want to solve again.
-            self._right, self._solution = self._right.duplicate(), self._solution.duplicate()
+            self._renew()  # PETSc leaves it half-way and locked, and a shorter step will need it
             raise self._failure(cause(error)) from None
         finally:
             self.iterations += self.ksp.getIterationNumber()
@@ -137,20 +143,21 @@ class LinearSolver:
 
     def _refined(self, solution: np.ndarray, right: np.ndarray, load: np.ndarray) -> np.ndarray:
         """Options can make PETSc call anything converged, so the true residual decides."""
-        matrix = self.ksp.getOperators()[0]
+        matrix = self._matrix
 
         def norm(values: np.ndarray) -> float:
-            return total(matrix.comm.tompi4py(), values**2) ** 0.5
+            return total(matrix.comm.tompi4py(), np.vdot(values, values)) ** 0.5
 
         size, diagonal = norm(load), diagonal_of(matrix)
         for passes_left in range(_MOST_REFINEMENTS, -1, -1):
             residual = right - multiply(matrix, solution).reshape(right.shape)
             left = norm(residual)
-            if left <= EXACT * size + _ROUND_OFF * norm(diagonal * solution.ravel()):
+            if left <= EXACT * size + _ROUND_OFF * norm(diagonal * solution.ravel()) < np.inf:
                 return solution
-            if passes_left:
-                # At the size of the load, or an absolute tolerance would end it at once.
-                solution = solution + left / size * self._iterate(size / left * residual)
+            if not passes_left or not np.isfinite(left):
+                break
+            # At the size of the load, or an absolute tolerance would end it at once.
+            solution = solution + left / size * self._iterate(size / left * residual)
         raise self._failure(f"it leaves a residual of {left / size:.2g} times the load")
 
     def _failure(self, reason: str) -> SolverError:

@@ -1,6 +1,7 @@
 """What a problem may have got wrong about its mesh."""
 
 import logging
+from contextlib import suppress
 from math import isclose
 
 from ..errors import ProblemError
@@ -15,14 +16,17 @@ log = logging.getLogger(__name__)
 def mesh_warnings(problem: Problem, geometry: Geometry) -> list[str]:
     warnings = [*geometry.facts.warnings, *touching_warnings(geometry)]
     for key, where in problem.selections.items():
-        warnings += Selected(geometry, where, key).warnings
+        with suppress(ProblemError):  # it comes again, after the warnings that may explain it
+            warnings += Selected(geometry, where, key).warnings
     thickness, in_deck = problem.mesh.thickness or 1.0, geometry.facts.thicknesses
     unit = " m" * problem.has_units
     if not all(isclose(thickness, other, rel_tol=1e-6) for other in in_deck):
         listed = " and ".join(f"{other:g}{unit}" for other in in_deck[:4])
         warnings.append(
             f"mesh.thickness: the deck's sections are {listed} thick, which is not honoured: "
-            f"the whole mesh is {thickness:g}{unit} thick. Set mesh.thickness."
+            f"the whole mesh is {thickness:g}{unit} thick."
+            + " Set mesh.thickness."
+            * (problem.mesh.thickness is None)
         )
     elif geometry.dimension == 2 and unit and problem.mesh.thickness is None:
         warnings.append(

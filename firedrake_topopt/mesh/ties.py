@@ -26,8 +26,8 @@ def join_ties(mesh: MeshFile, cells: np.ndarray) -> Joined:
         pairs.append((secondary, main))
         if not len(main):
             warnings.append(
-                f"{tie.label} is not honoured, because the nodes of its two sides do not match; "
-                "mesh the parts together."
+                f"{tie.label} is not honoured, because the nodes of its two sides do not match "
+                "within its position tolerance; close the gap, or mesh the parts together."
             )
         elif moved:
             warnings.append(f"{tie.label} moves nodes by up to {moved:.3g} to join them.")

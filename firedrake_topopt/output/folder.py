@@ -1,7 +1,8 @@
 """Taking a folder for a run without harming what it holds.
 
 A file is a run's only if it has one of the very names that runs write, and a run has claimed
-those names in that folder. Nothing else is ever replaced or deleted.
+those names in that folder, up to its number of ranks and its last step. Nothing else is ever
+replaced or deleted.
 """
 
 import fcntl
@@ -25,10 +26,11 @@ from .storage import read_json, write_json, write_text
 PROBLEM_FILE = "problem.toml"
 _CLAIM = "checkpoint/claim.json"
 _PIECES = r"(\.pvtu|_\d+\.vtu)"
-FIELDS = rf"fields/design{_PIECES}"
+_FIELDS = rf"fields/design{_PIECES}"
+_RANK, _STEP = r"_(\d+)\.vtu", r"^\.?step(\d+)"
 _NAMES = {
     "results": r"summary\.json|history\.csv|report\.html|(design|stress|convergence)\.png"
-    rf"|fields\.pvd|{FIELDS}|checkpoint/(manifest\.json|mesh\.npz|claim\.json|{PART})",
+    rf"|fields\.pvd|{_FIELDS}|checkpoint/(manifest\.json|mesh\.npz|claim\.json|{PART})",
     "series": rf"series/(series\.pvd|step\d{{6,}}{_PIECES})",
     "frames": r"design\.gif|frames/step\d{6,}\.png",
 }
@@ -76,6 +78,11 @@ def matching(folder: Path, pattern: str) -> list[Path]:
     ]
 
 
+def _number(pattern: str, path: Path) -> int:
+    """In a file's name; -1 if it has none."""
+    return int(match[1]) if (match := re.search(pattern, path.name)) else -1
+
+
 def _name(path: Path, folder: Path) -> str:
     return path.relative_to(folder).as_posix()
 
@@ -83,7 +90,8 @@ def _name(path: Path, folder: Path) -> str:
 class RunFolder:
     """For one rank's use."""
 
-    def __init__(self, path: Path, problem: Problem) -> None:
+    def __init__(self, path: Path, problem: Problem, ranks: int) -> None:
+        self._ranks = ranks
         self.path, self.problem, output = path, problem, problem.output
         wanted = {"results": True, "series": output.series_every, "frames": output.animation}
         self._wanted = {kind for kind, asked in wanted.items() if asked}
@@ -107,14 +115,36 @@ class RunFolder:
     def _files(self, kinds: set[str]) -> list[Path]:
         return matching(self.path, "|".join(_NAMES[kind] for kind in kinds)) if kinds else []
 
+    def _claimed_ranks(self) -> int:
+        """The most that have written a piece of the fields each."""
+        with suppress(OSError, ValueError, KeyError, TypeError):
+            return int(json.loads((self.path / _CLAIM).read_bytes())["ranks"])
+        with suppress(ProblemError):
+            return len(Checkpoint(self.path).manifest()["parts"])
+        return 0
+
+    def _ours(self, paths: list[Path]) -> list[Path]:
+        """Without a user's copies under a higher number, such as design_2025.vtu."""
+        ranks, history = self._claimed_ranks(), self.path / "history.csv"
+        steps = history.read_bytes().count(b"\n") - 1 if history.is_file() else 0
+        return [p for p in paths if _number(_RANK, p) < ranks and _number(_STEP, p) <= steps]
+
+    def remove_fields(self) -> None:
+        """Those of an earlier part of the run may be in more pieces."""
+        for path in self._ours(matching(self.path, _FIELDS)):
+            path.unlink()
+
     def require_free(self, *, resume: bool, overwrite: bool) -> None:
         if resume and overwrite:
             raise ProblemError("--resume and --overwrite exclude each other")
         claimed, mesh = self._claimed(), self.problem.mesh.file
         subfolders = [self.path / name for kind in self._wanted for name in _SUBFOLDERS[kind]]
-        for path in [*self._files(self._wanted - claimed), *filter(Path.is_file, subfolders)]:
+        further = range(self._claimed_ranks(), self._ranks)
+        pieces = [path for path in self._files(self._wanted) if _number(_RANK, path) in further]
+        unclaimed = self._files(self._wanted - claimed)
+        for path in [*unclaimed, *pieces, *filter(Path.is_file, subfolders)]:
             raise in_the_way(path)
-        if not (ours := self._files(claimed)):
+        if not (ours := self._ours(self._files(claimed))):
             return
         if not (resume or overwrite):
             raise ProblemError(
@@ -130,7 +160,8 @@ class RunFolder:
     def open(self, problem_as_run: str, resumed: bool) -> Path:
         """Clear away what the new run outdates. Returns where the problem is written down."""
         claimed, copy = self._claimed(), self._place_for_problem()
-        files = [path for path in self._files(claimed) if path != self.path / _CLAIM]
+        files = [path for path in self._ours(self._files(claimed)) if path != self.path / _CLAIM]
+        ranks = max(self._ranks, self._claimed_ranks() * resumed)
         stale = [path for path in files if not resumed or path.name in _VOUCHERS[:2]]
         for path in sorted(stale, key=lambda path: [*_VOUCHERS, path.name].index(path.name)):
             path.unlink()
@@ -139,7 +170,7 @@ class RunFolder:
                 emptied.rmdir()
         (self.path / _CLAIM).parent.mkdir(exist_ok=True)
         names = self._wanted | claimed if resumed else self._wanted
-        write_json(self.path / _CLAIM, {"names": sorted(names)})
+        write_json(self.path / _CLAIM, {"names": sorted(names), "ranks": ranks})
         write_text(copy, _signature(problem_as_run) + problem_as_run)
         return copy
 

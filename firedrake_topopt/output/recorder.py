@@ -24,6 +24,9 @@ class Recorder:
         self.body, self.options = setup.model.body, setup.problem.output
         self.planes = setup.problem.symmetry_planes
 
+    def _own_files(self) -> folders.RunFolder:
+        return folders.RunFolder(self.folder, self.setup.problem, self.body.comm.size)
+
     def earlier_rows(self, steps: int) -> list[Row]:
         return from_root(self.body.comm, lambda: rows_until(self.folder / "history.csv", steps))
 
@@ -31,7 +34,7 @@ class Recorder:
         def clear() -> None:
             problem = self.setup.problem
             text = problem.with_parameters(self.setup.parameters.stored()).to_toml()
-            copy = folders.RunFolder(self.folder, problem).open(text, resumed)
+            copy = self._own_files().open(text, resumed)
             if copy.name != folders.PROBLEM_FILE:
                 log.info(
                     "%s is left as it is; the problem as run is in %s.", folders.PROBLEM_FILE, copy
@@ -69,15 +72,10 @@ class Recorder:
         figure = pictures.phase_figure(design.mirrored(self.planes))
         pictures.save(figure, self.folder / "frames" / f"step{step:06}.png", dpi=70)
 
-    def _remove_fields(self) -> None:
-        """Those of an earlier part of the run may be in more pieces."""
-        for path in folders.matching(self.folder, folders.FIELDS):
-            path.unlink()
-
     def finish(self, summary: dict[str, Any], history: list[Row], design: Design) -> None:
         """`design` is whole on rank 0. summary.json comes last, and so vouches for the rest."""
         comm, fields = self.body.comm, self.quantities.fields()
-        on_root(comm, self._remove_fields)
+        on_root(comm, lambda: self._own_files().remove_fields())
         write_fields(self.folder / "fields" / "design", fields)
         stress = {"von_mises": self.body.domain.gather(fields["von_mises"].dat.data_ro)}
 

@@ -25,6 +25,7 @@ _NUMBER_AND_UNIT = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*(.
 # Products of names with one-digit powers, so that pint is never handed arithmetic to evaluate.
 _FACTOR = r"(?:[^\W\d]+(?:(?:\^|\*\*)-?\d)?|%)"
 _UNIT = re.compile(rf"{_FACTOR}(?:(?:\s*[*/·]\s*|\s+){_FACTOR}){{0,5}}")
+_POWER = re.compile(r"(?<![^\W\d])([mcdk]?m|in|ft|s)([234])\b")  # mm2, as drawings have it
 _MOMENT = re.compile(r"\b((?:da|[mkMG])?N)([mc]?m)\b(?!\^|\*\*)")  # Nm, kNm, Nmm
 # Engineers mean the metric tonne and the gram by these, which pint reads otherwise.
 _MISLEADING = {
@@ -53,7 +54,7 @@ def _registry() -> Any:
 def to_si(text: str, kind: str) -> float:
     """The value of a number with a unit, which must measure `kind`, a key of SI_UNITS."""
     si_unit = SI_UNITS[kind]
-    match = _NUMBER_AND_UNIT.fullmatch(text.strip().replace("−", "-"))
+    match = _NUMBER_AND_UNIT.fullmatch(_POWER.sub(r"\1^\2", text.strip().replace("−", "-")))
     if not match or not _UNIT.fullmatch(match[2]):
         raise ValueError(f'{text!r} is neither a number nor a quantity such as "2.5 {si_unit}"')
     for pattern, reading in _MISLEADING.items():
@@ -85,7 +86,7 @@ def _quantity(kind: str, value: Any, info: ValidationInfo) -> float:
     if use.refuse_bare and number != 0:
         raise ValueError(
             f"the unit of {value} is in doubt, because other values have units "
-            f'("{use.quantities[0]}"); write one, as in "{value} {SI_UNITS[kind]}"'
+            f'("{use.quantities[0]}"); write it in quotes with its unit of {kind}'
         )
     return number
 

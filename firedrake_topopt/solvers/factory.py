@@ -15,7 +15,7 @@ STRATEGIES: tuple[type[Strategy], ...] = (Accelerated, Sand, Staggered, Tao)
 
 def choose_strategy(problem: Problem, extensions: Extensions) -> type[Strategy]:
     """The first that has the names which the problem gives, and can do what it asks."""
-    solver, needs = problem.solver, _needs(problem, extensions)
+    solver, needs = problem.solver, needs_of(problem, extensions)
     able = [kind for kind in STRATEGIES if needs <= kind.traits.abilities]
     for kind in able:
         strategy, optimizer = kind.traits.strategy, kind.traits.optimizer or solver.optimizer
@@ -23,7 +23,7 @@ def choose_strategy(problem: Problem, extensions: Extensions) -> type[Strategy]:
             return kind
     asked = [need.value for need in Ability if need in needs]
     if not able:
-        raise ProblemError(f"solver.rules: no strategy offers both {' and '.join(asked)}")
+        raise ProblemError(f"solver: {asked[-1]} cannot be had together with {asked[0]}")
     named = solver.strategy in (None, *(kind.traits.strategy for kind in able))
     key, name = ("optimizer", solver.optimizer) if named else ("strategy", solver.strategy)
     raise ProblemError(
@@ -32,7 +32,7 @@ def choose_strategy(problem: Problem, extensions: Extensions) -> type[Strategy]:
     )
 
 
-def _needs(problem: Problem, extensions: Extensions) -> set[Ability]:
+def needs_of(problem: Problem, extensions: Extensions) -> set[Ability]:
     own = extensions.objective is not None or extensions.constraints
     asked = {
         Ability.RESPONSES: own or problem.limit or problem.design.objective != "compliance",

@@ -38,11 +38,15 @@ class MonolithicSystem:
         self._matrix = PETSc.Mat().createNest(rows, comm=by_phase.comm)
         self._roots = np.sqrt(body.weights)[:, None, None]
         given, preset = equilibrium.options, equilibrium.preset
-        self._solver = LinearSolver("sand", PRESETS[f"sand {preset}"], given, self._matrix)
-        if preset == "iterative":
-            self._solver.ksp.pc.setType("python")
-            self._solver.ksp.pc.setPythonContext(_BlockTriangular(equilibrium, self._transposes))
-            self._solver.ksp.addConvergenceTest(StagnationTest())
+
+        def configure(ksp: PETSc.KSP) -> None:
+            if preset == "iterative":
+                ksp.pc.setType("python")
+                ksp.pc.setPythonContext(_BlockTriangular(equilibrium, self._transposes))
+                ksp.addConvergenceTest(StagnationTest())
+
+        options = PRESETS[f"sand {preset}"]
+        self._solver = LinearSolver("sand", options, given, self._matrix, configure)
 
     def assemble(self, own: PETSc.Mat, penalty: np.ndarray, new_multigrid: bool) -> None:
         """`own` and `penalty` are the tangent of the phase's own terms."""

@@ -23,7 +23,8 @@ class NestedProblem:
             tangent and Hessian. In 2D it is per unit thickness. It includes the volume cost, and
             leaves a volume constraint to you.
         constraints: By name, a `ReducedFunctional` for the quantity that each limit or constraint
-            bounds. For a stress limit that is a smooth norm of the stress over the limit.
+            bounds, as the problem states it. For a stress limit that is a smooth norm of the
+            stress over the limit.
         phase: The control.
     """
 

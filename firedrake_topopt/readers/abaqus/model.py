@@ -79,7 +79,8 @@ def _sort(found: list[Keyword]) -> tuple[list[Keyword], dict[str, _Body], dict[s
         elif body and name == f"END{body.head.name}":
             body = None
         elif name.removeprefix("END") in bodies:
-            raise error(keyword.line, f"{keyword.written} is out of place")
+            still_open = f"; {body.head.written} before it has not ended" if body else ""
+            raise error(keyword.line, f"{keyword.written} is out of place{still_open}")
         else:
             (body.keywords if body else rest).append(keyword)
             assembly = {"ASSEMBLY": keyword, "ENDASSEMBLY": None}.get(name, assembly)

@@ -127,6 +127,13 @@ class _Deck:
             own = {n: cards[n] for n in map(str, np.unique(numbers[-1])) if n in cards}
             if block.dimension == dimension:
                 used |= own
+                lacking = np.isin(numbers[-1], [_UNSET, *map(int, own)], invert=True)
+                if cards and dimension == 2 and lacking.any():
+                    self.source.warn(
+                        int(block.lines[lacking][0]),
+                        f"property {numbers[-1][lacking][0]} is not defined, so it gives these "
+                        "elements neither a thickness nor plane stress.",
+                    )
                 mesh.planes |= {known.plane} if known.plane else set()
                 for card in own.values() if known.kind == SHELLS else ():
                     mesh.planes.add(_plane(card))

@@ -24,6 +24,10 @@ def in_basic_system(numbered: Numbered, systems: np.ndarray, cards: list[Entry])
         for start in (0, 4) if card.name[4] == "1" and card.word(4) else (0,):
             number = source.whole(card.word(start), card.line)
             if card.name[4] == "2":
+                if len(card.fields) <= 8:
+                    raise source.error(
+                        card.line, f"{card.name} lacks the line with its third point"
+                    )
                 three = np.reshape(
                     [source.real(card.word(i), card.line) for i in range(2, 11)], (3, 3)
                 )
