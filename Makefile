@@ -8,7 +8,7 @@ demo:
 	$(RUN) firedrake-topopt run firedrake_topopt/examples/cantilever.toml -o results/cantilever --overwrite
 
 test:
-	$(RUN) python -m pytest -q -n $(WORKERS)
+	$(RUN) python -m pytest -q -n $(WORKERS) --dist worksteal
 
 lint:
 	$(RUN) ruff check .

@@ -1,5 +1,6 @@
 """Phase-field structural topology optimization on Firedrake."""
 
+import gc
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
@@ -60,8 +61,15 @@ show_progress()
 def __getattr__(name: str) -> Any:
     if name not in _HOMES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(load(_HOMES[name]), name)
+
+
+def load(module: str) -> Any:
+    """One of the package's, with a plain message if Firedrake is missing."""
+    collecting = gc.isenabled()
+    gc.disable()  # it would take a third of the time, and find nothing
     try:
-        return getattr(import_module(f".{_HOMES[name]}", __name__), name)
+        return import_module(f".{module}", __name__)
     except ModuleNotFoundError as error:
         if error.name not in ("firedrake", "mpi4py", "petsc4py", "ufl", "pyadjoint"):
             raise
@@ -70,3 +78,6 @@ def __getattr__(name: str) -> Any:
             "firedrake-topopt, which builds it, or install it as at "
             "https://www.firedrakeproject.org/install.html and this package beside it."
         ) from error
+    finally:
+        if collecting:
+            gc.enable()

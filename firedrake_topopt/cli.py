@@ -100,14 +100,13 @@ def _run(arguments: argparse.Namespace) -> int:
             api.Problem.from_file(arguments.path, _settings(arguments)),
             _folder(arguments),
         )
-        result = api.optimize(
-            problem, output=folder, resume=arguments.resume, overwrite=arguments.overwrite
-        )
+        run_into = api.load("optimization").run_into
+        summary = run_into(folder, problem, arguments.resume, arguments.overwrite)
     _say(
-        f"compliance {result.compliance:.6g} at volume fraction {result.volume_fraction:.4f}; "
-        f"see {folder / 'design.png'} and {folder / 'report.html'}"
+        "compliance {compliance:.6g} at volume fraction {volume_fraction:.4f}; ".format(**summary)
+        + f"see {folder / 'design.png'} and {folder / 'report.html'}"
     )
-    return 0 if result.converged else NOT_CONVERGED
+    return 0 if summary["converged"] else NOT_CONVERGED
 
 
 def _check(arguments: argparse.Namespace) -> int:

@@ -1,11 +1,13 @@
 """What a run will cost, and whether it fits in memory."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
+from dataclasses import dataclass
 from pathlib import Path
 
+import numpy as np
 import psutil
 from mpi4py import MPI
 
@@ -14,29 +16,64 @@ from .parameters import Traits
 
 GIB = 2**30
 _BYTES_PER_RANK = 0.3 * GIB
-# By dimension and linear solver, rounded up from the benchmarks; the direct ones are rough.
+MATRIX_FREE = "matrix-free"
+# By dimension and method, rounded up from the benchmarks; the direct ones are rough.
 _BYTES_PER_NODE = {
-    (2, "iterative"): 3500,
+    (2, MATRIX_FREE): 800,
+    (2, "assembled"): 3500,
     (2, "direct"): 5000,
-    (3, "iterative"): 18_000,
+    (3, MATRIX_FREE): 1300,
+    (3, "assembled"): 18_000,
     (3, "direct"): 18_000,
 }
+# Without a matrix these count too: a mesh that is not extruded, the tape, each further case.
+_MESH_BYTES, _TAPE_BYTES, _CASE_BYTES = {2: 600, 3: 1500}, {2: 1000, 3: 3000}, {2: 300, 3: 400}
 # A step's share of one core for each node.
 _SECONDS_PER_NODE = {2: 6e-6, 3: 3.5e-5}
+_MATRIX_FREE_SECONDS = {2: 2e-6, 3: 3e-6}
+_STEPS_AFTER_WARM_UP = 5  # as a rule
 _own_bytes: ContextVar[float] = ContextVar("own bytes", default=0.0)
 
 
-def estimate_seconds(dimension: int, nodes: int, cases: int, traits: Traits, ranks: int) -> float:
-    """At the default tolerance; good to a factor of about three."""
-    return 5 + traits.work * _SECONDS_PER_NODE[dimension] * nodes * (1 + cases) / 2 / ranks
+@dataclass(frozen=True)
+class Job:
+    dimension: int
+    nodes: int
+    cases: int
+    traits: Traits
+    method: str  # "direct", "assembled" or MATRIX_FREE
+    in_columns: bool  # on an extruded mesh
+    ranks: int
+
+    @property
+    def seconds(self) -> float:
+        """At the default tolerance; good to a factor of about three."""
+        quick = self.method == MATRIX_FREE and not self.traits.uses_tape
+        step = (_MATRIX_FREE_SECONDS if quick else _SECONDS_PER_NODE)[self.dimension] * self.nodes
+        return 8 + self.traits.work * step * (1 + self.cases) / 2 / self.ranks
+
+    @property
+    def bytes(self) -> float:
+        """The peak of all ranks together."""
+        dimension = self.dimension
+        per_node: float = _BYTES_PER_NODE[dimension, self.method]
+        if (dimension, self.method) == (3, "direct"):
+            per_node += 900 * self.nodes ** (1 / 3)  # the fill of a nested dissection
+        if self.method == MATRIX_FREE:
+            per_node += _MESH_BYTES[dimension] * (not self.in_columns)
+            per_node += _TAPE_BYTES[dimension] * self.traits.uses_tape * self.cases
+            per_node += _CASE_BYTES[dimension] * (self.cases - 1)
+        return self.ranks * _BYTES_PER_RANK + self.nodes * per_node * self.traits.memory
 
 
-def estimate_bytes(dimension: int, nodes: int, traits: Traits, preset: str, ranks: int) -> float:
-    """The peak of all ranks together."""
-    per_node: float = _BYTES_PER_NODE[dimension, preset]
-    if (dimension, preset) == (3, "direct"):
-        per_node += 900 * nodes ** (1 / 3)  # the fill of a nested dissection
-    return ranks * _BYTES_PER_RANK + nodes * per_node * traits.memory
+def steps_left(errors: Sequence[float], tolerance: float, warming: int) -> float | None:
+    """From the latest errors and the steps that the warm-up still has; None if they do not fall."""
+    if warming > -_STEPS_AFTER_WARM_UP and warming + len(errors) > 0:
+        return warming + _STEPS_AFTER_WARM_UP
+    if len(errors) < 4 or min(errors) <= 0:
+        return None
+    rate = -np.polyfit(range(len(errors)), np.log(errors), 1)[0]
+    return max(float(np.log(errors[-1] / tolerance) / rate), 0.0) if rate > 0 else None
 
 
 def machine_bytes() -> float:

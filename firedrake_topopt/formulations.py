@@ -215,6 +215,13 @@ class Lagrangian:
         return derivative(self.whole(state), state)
 
 
+def normal_factors(plane: str | None, ratio: float) -> tuple[float, float]:
+    """In 2D, the stress and the strain normal to the plane, over their traces in it."""
+    return (ratio if plane == "strain" else 0.0), (
+        ratio / (ratio - 1) if plane == "stress" else 0.0
+    )
+
+
 def in_three_dimensions(fields: Fields, plane: str | None, ratio: float) -> tuple[Expr, Expr]:
     """Stress and strain as 3 x 3, with the out-of-plane part that Poisson's ratio gives in 2D."""
     if plane is None:
@@ -224,7 +231,7 @@ def in_three_dimensions(fields: Fields, plane: str | None, ratio: float) -> tupl
         normal = Constant(factor) * tr(tensor)
         return as_matrix([[*tensor[0, :], 0], [*tensor[1, :], 0], [0, 0, normal]])
 
-    factors = (ratio, 0.0) if plane == "strain" else (0.0, ratio / (ratio - 1))
+    factors = normal_factors(plane, ratio)
     return padded(fields.stress, factors[0]), padded(fields.strain, factors[1])
 
 

@@ -1,7 +1,8 @@
 """The solid body's solution, and the parameters that follow from it."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from math import isfinite
+from math import isfinite, prod
 from pathlib import Path
 
 import numpy as np
@@ -10,13 +11,16 @@ from .errors import ProblemError, SolverError
 from .formulations import Costs
 from .linear.equilibrium import Equilibrium
 from .parallel import largest
-from .parameters import Parameters, Traits
+from .parameters import Ability, Parameters, Traits
 from .problem import Problem
 from .problem.tables import VOLUME_CONSTRAINT, VOLUME_MINIMIZATION
 
 WIDTH_PER_CELL = 0.6  # the paper's 2D cantilever has this ratio of γ to h
 PENALTY_PER_VISCOSITY = 1e5
 OVERSHOOT = 1e-4  # how far the most strained node of the solid may push the phase beyond 1
+# From so many cells, and across, a grid of half the counts is still fine enough for the layout.
+LARGE_BOX, THICK_BOX = {2: 250_000, 3: 900_000}, 48
+COARSE_SHARE = 5 / 7  # of the warm-up
 
 
 @dataclass(frozen=True)
@@ -35,7 +39,7 @@ def solve_solid(equilibrium: Equilibrium, cell_size: float) -> Solid:
     """Expects the state as it was built, before any region is emptied."""
     equilibrium.solve()
     body, state = equilibrium.body, equilibrium.state
-    elements = list(map(equilibrium.mechanics.condensation.residual, state.displacements))
+    elements = list(map(equilibrium.mechanics.residual, range(len(body.weights))))
     rates = -np.dot(body.weights, [element.by_phase for element in elements])
     stored = -np.dot(body.weights, [element.value for element in elements])
     # In cells far smaller than the interface, the gradient term holds the phase down.
@@ -64,8 +68,14 @@ def choose_linear_solver(problem: Problem, dimension: int, nodes: int) -> str:
 
 
 def derive_parameters(
-    problem: Problem, traits: Traits, solid: Solid, cell_size: float, preset: str
+    problem: Problem,
+    traits: Traits,
+    solid: Solid,
+    cell_size: float,
+    preset: str,
+    box: Sequence[int] | None,
 ) -> Parameters:
+    """`box` has the cells of a mesh that is one."""
     design, solver = problem.design, problem.solver
     volume_cost = None
     if not design.constrains_volume:
@@ -101,8 +111,17 @@ def derive_parameters(
         "tolerance": solver.tolerance or traits.tolerance,
         "linear_solver": preset,
         "warm_up_steps": warm_up,
+        "coarse_steps": _coarse_steps(problem, traits, box, warm_up),
     }
     return Parameters(**(given | derived))
+
+
+def _coarse_steps(problem: Problem, traits: Traits, box: Sequence[int] | None, warm_up: int) -> int:
+    given, fresh = problem.solver.coarse_steps, not isinstance(problem.design.initial, Path)
+    if not (box and fresh and Ability.COARSE_START in traits.abilities):
+        return 0
+    large = prod(box) >= LARGE_BOX[len(box)] and min(box) >= THICK_BOX
+    return round(COARSE_SHARE * warm_up) * large if given is None else min(given, warm_up)
 
 
 def apply_parameters(costs: Costs, parameters: Parameters) -> None:

@@ -6,22 +6,18 @@ from typing import Any
 
 import numpy as np
 
+from .placement import Whole
 from .prepared import Setup
 
 
 def fingerprints(setup: Setup) -> dict[str, str]:
     """Stored runs hold these very hashes: a new key of a table may enter only when it is set."""
     problem, extensions = setup.problem, setup.extensions
-    geometry, conditions = setup.geometry, setup.conditions
-    cells = geometry.cells[np.lexsort(np.sort(geometry.cells, axis=1).T)]
     tables = problem.model_dump(mode="json")
     tables["mesh"].pop("file")
     parts = {
         **{name: tables[name] for name in tables if name not in ("design", "solver", "output")},
-        "mesh's nodes": geometry.points.tobytes(),
-        "mesh's cells": np.sort(cells, axis=1).astype(np.int64).tobytes(),
-        "supports": conditions.fixed.tobytes(),
-        "kept regions": np.nan_to_num(conditions.kept, nan=-1).tobytes(),
+        **(_arrays(setup.whole) if setup.whole else {}),  # a box's follow from the tables
         "extensions": (
             len(extensions.terms),
             [constraint.upper for constraint in extensions.constraints],
@@ -35,6 +31,17 @@ def fingerprints(setup: Setup) -> dict[str, str]:
     }
 
 
+def _arrays(whole: Whole) -> dict[str, bytes]:
+    geometry, conditions = whole.geometry, whole.conditions
+    cells = geometry.cells[np.lexsort(np.sort(geometry.cells, axis=1).T)]
+    return {
+        "mesh's nodes": geometry.points.tobytes(),
+        "mesh's cells": np.sort(cells, axis=1).astype(np.int64).tobytes(),
+        "supports": conditions.fixed.tobytes(),
+        "kept regions": np.nan_to_num(conditions.kept, nan=-1).tobytes(),
+    }
+
+
 def places(setup: Setup) -> dict[str, list[float]]:
     """Where loads and the like act, as sums with scrambled weights: hashes mind round-off."""
 
@@ -43,7 +50,9 @@ def places(setup: Setup) -> dict[str, list[float]]:
             abs(values + abs(values) / 2).ravel() @ (2 + np.sin(np.arange(values.size) ** 2.0))
         )
 
-    conditions = setup.conditions
+    if not setup.whole:
+        return {}
+    conditions = setup.whole.conditions
     arrays = {
         "loads": [force for case in conditions.cases for force in (case.force, case.body_force)],
         "springs": [conditions.springs],

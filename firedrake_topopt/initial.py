@@ -6,10 +6,13 @@ from pathlib import Path
 import numpy as np
 
 from .errors import ProblemError
+from .identity import alike
+from .mesh.boxes import resampled
+from .mesh.geometry import box
 from .mesh.nearest import nearest
 from .output.checkpoint import Checkpoint
 from .output.design import Design
-from .parallel import on_root
+from .parallel import from_root, on_root, together
 from .prepared import Setup
 
 log = logging.getLogger(__name__)
@@ -22,13 +25,25 @@ def initial_phase(setup: Setup) -> np.ndarray:
     if not isinstance(initial, str):
         return np.full_like(body.masses, initial)
 
-    def transfer() -> tuple[np.ndarray, float]:
-        try:
-            return _resampled(Checkpoint(Path(initial)), setup)
-        except ProblemError as error:
-            raise ProblemError(f"design.initial: {error}") from None
+    try:
+        return _transferred(Checkpoint(Path(initial)), setup)
+    except ProblemError as error:
+        raise ProblemError(f"design.initial: {error}") from None
 
-    whole, covered = on_root(body.comm, transfer) or (None, None)
+
+def _transferred(checkpoint: Checkpoint, setup: Setup) -> np.ndarray:
+    body = setup.model.body
+    size = from_root(body.comm, checkpoint.manifest).get("box_size")
+    if body.domain.part and size and alike(size, list(body.box_size or ()), 1e-9):
+        cells = from_root(body.comm, checkpoint.grid) or ()
+
+        def load(numbers: np.ndarray) -> np.ndarray:
+            return together(body.comm, lambda: checkpoint.load(numbers, ["phase"])["phase"])
+
+        phase = resampled(cells, load, body.domain)
+        return phase if cells == body.domain.grid else phase.clip(0, 1)
+
+    whole, covered = on_root(body.comm, lambda: _resampled(checkpoint, setup)) or (None, None)
     if (covered := body.comm.bcast(covered)) < _WELL_COVERED:
         setup.warnings.append(
             f"design.initial: the earlier design covers only {covered:.0%} of this mesh; "
@@ -42,7 +57,8 @@ def _resampled(checkpoint: Checkpoint, setup: Setup) -> tuple[np.ndarray, float]
     """Interpolated inside the earlier part, and from its nearest node outside; the share inside."""
     from .mesh.grid import probe
 
-    earlier, target = Design(*checkpoint.design()), setup.geometry
+    earlier, mesh = Design(*checkpoint.design()), setup.problem.mesh
+    target = setup.whole.geometry if setup.whole else box(mesh.size or (), mesh.cells or ())
     if earlier.geometry.dimension != target.dimension:
         raise ProblemError(f"the earlier design is {earlier.geometry.dimension}D")
     if np.array_equal(earlier.geometry.points, target.points):

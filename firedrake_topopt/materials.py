@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 import numpy as np
-from ufl import conditional, exp, max_value, min_value
+from ufl import conditional, exp, ln, max_value, min_value
 from ufl.core.expr import Expr
 
 Law = Callable[[Expr], Expr]
@@ -55,6 +55,8 @@ def isotropic(young_modulus: float, poisson_ratio: float, plane: str | None) -> 
 def eased(law: Law, phase: Expr, easing: Expr, exponent: Expr) -> Expr:
     """`law` where easing is 0; where it is 1, a power of the phase with the same ends."""
     void, solid = law(0 * phase), law(0 * phase + 1)
-    rise = max_value(phase, -void / 2) * max_value(phase, 1e-6) ** (exponent - 1)
+    rise = max_value(phase, -void / 2) * exp((exponent - 1) * ln(max_value(phase, 1e-6)))
     mild = void + (solid - void) * rise
-    return conditional(easing > 0, law(phase) ** (1 - easing) * mild**easing, law(phase))
+    # Written with powers, the law and its slope would take three times as long.
+    blend = law(phase) * exp(easing * ln(mild / law(phase)))
+    return conditional(easing > 0, blend, law(phase))

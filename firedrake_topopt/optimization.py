@@ -2,6 +2,7 @@
 
 import time
 from contextlib import ExitStack
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -11,14 +12,18 @@ from . import signals
 from .errors import ProblemError
 from .extensions import Extensions
 from .initial import initial_phase
+from .mesh.conditions import Conditions
+from .mesh.geometry import Geometry
 from .mixed import MixedSystem
 from .output import folder as folders
+from .output.overview import with_conditions
 from .output.quantities import Quantities
 from .parallel import on_root
 from .parameters import Ability
 from .preparation import naming_the_file, prepare
 from .prepared import Setup
 from .problem import Problem
+from .progress import progress
 from .restart import Restart
 from .result import Result
 from .run import Callback, Run
@@ -43,23 +48,23 @@ def check(
         comm: The ranks to use; all by default.
         **extensions: See `Extensions`.
     """
-    setup = prepare(problem, Extensions(**extensions), comm)
+    setup = prepare(problem, Extensions(**extensions), comm, private_mesh=not extensions)
     with naming_the_file(problem):
         initial_phase(setup)
-    peak, _ = Quantities(setup.model).von_mises()
-
-    def draw(folder: Path) -> None:
-        from .output.pictures import is_picture_of_ours, save
-        from .output.sketch import sketch_figure
-
-        folders.require_writable(folder)
-        if (path := folder / "problem.png").exists() and not is_picture_of_ours(path):
-            raise folders.in_the_way(path)
-        save(sketch_figure(setup.geometry, setup.conditions), path)
-
+    peak, *_ = Quantities(setup.model).stresses()
     if output is not None:
-        on_root(setup.model.body.comm, lambda: draw(Path(output)))
+        with_conditions(setup, partial(_sketch, Path(output)))
     return setup.summary() | {"solid_von_mises_max": peak}
+
+
+def _sketch(folder: Path, geometry: Geometry, conditions: Conditions) -> None:
+    from .output.pictures import is_picture_of_ours, save
+    from .output.sketch import sketch_figure
+
+    folders.require_writable(folder)
+    if (path := folder / "problem.png").exists() and not is_picture_of_ours(path):
+        raise folders.in_the_way(path)
+    save(sketch_figure(geometry, conditions), path)
 
 
 def optimize(
@@ -86,14 +91,35 @@ def optimize(
         comm: The ranks to use; all by default.
         **extensions: See `Extensions`.
     """
-    started, added = time.monotonic(), Extensions(**extensions)
-    comm = added.communicator(comm)
+    added = Extensions(**extensions)
     if strategy is not None:
         problem = problem.with_settings({"solver.strategy": strategy})
     if resume and output is None:
         raise ProblemError("resume: needs the output folder of the run")
     folder = None if output is None else Path(output)
-    with signals.deferred(), ExitStack() as stack:
+    return _run(problem, added, added.communicator(comm), folder, resume, overwrite, callback)
+
+
+def run_into(
+    folder: Path, problem: Problem, resume: bool, overwrite: bool, comm: MPI.Comm = MPI.COMM_WORLD
+) -> dict[str, Any]:
+    """`optimize` for those who want only the files and the summary, which spares a box its mesh."""
+    return _run(problem, Extensions(), comm, folder, resume, overwrite, private_mesh=True).summary
+
+
+def _run(
+    problem: Problem,
+    extensions: Extensions,
+    comm: MPI.Comm,
+    folder: Path | None,
+    resume: bool,
+    overwrite: bool,
+    callback: Callback | None = None,
+    private_mesh: bool = False,
+) -> Result:
+    started = time.monotonic()
+    with signals.deferred(), progress() as shown, ExitStack() as stack:
+        shown.stage("setting up")
         restart = adapt = None
         if folder is not None:
             on_root(
@@ -104,7 +130,8 @@ def optimize(
             )
             restart = Restart(folder, problem, resume, comm)
             problem, adapt = restart.problem_as_stored(problem), restart.geometry_as_stored(problem)
-        return Run(prepare(problem, added, comm, adapt), restart, callback, started).complete()
+        setup = prepare(problem, extensions, comm, adapt, private_mesh)
+        return Run(setup, restart, callback, started, shown).complete()
 
 
 def _claim(claimed: folders.RunFolder, resume: bool, overwrite: bool, stack: ExitStack) -> None:

@@ -10,6 +10,7 @@ class Ability(Enum):
 
     RESPONSES = "other objectives, limits and constraints"
     PAPERS_RULES = "the paper's rules"
+    COARSE_START = "steps on a coarser grid"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -24,6 +25,7 @@ class Traits:
     options_prefix: str | None = None  # of its own solver, in solver.petsc_options
     work: float  # of a run, in steps of one elasticity solve
     memory: float = 1.0  # over that of the elasticity solve alone
+    uses_tape: bool = False  # and so the UFL form of the mechanics
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -54,7 +56,9 @@ class Parameters:
     linear_solver: str
     petsc_options: dict[str, Any]
     check_memory: bool
-    rules: str = "default"  # not in all stored runs
+    # Not in all stored runs:
+    rules: str = "default"
+    coarse_steps: int = 0
 
     @property
     def viscosity(self) -> float:

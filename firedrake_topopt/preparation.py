@@ -3,28 +3,24 @@
 import logging
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from math import prod
 
 from mpi4py import MPI
 
 from . import estimates, guidelines
 from .errors import ProblemError
+from .estimates import Job
 from .extensions import Extensions
 from .linear.equilibrium import Equilibrium
 from .linear.options import UserOptions
 from .linear.solver import require_real_doubles
-from .mesh.adopted import adopt, fixed_by
-from .mesh.conditions import build_conditions
-from .mesh.distributed import distribute, scatter_conditions
-from .mesh.doubts import mesh_warnings, plane_of
-from .mesh.geometry import Geometry, box
-from .mesh.reader import read_geometry
+from .mesh.geometry import Geometry
 from .model import Model
-from .parallel import from_root, on_root
 from .parameters import Traits
+from .placement import Placement, Warn, place_box, place_mesh
 from .prepared import Setup
 from .problem import Problem
-from .problem.units import to_si
 from .solvers.factory import choose_strategy
 
 log = logging.getLogger(__name__)
@@ -44,52 +40,47 @@ def prepare(
     extensions: Extensions,
     comm: MPI.Comm | None = None,
     adapt: Callable[[Geometry], Geometry] | None = None,
+    private_mesh: bool = False,
+    warn: Warn = log.warning,
 ) -> Setup:
-    """`adapt` may change a mesh file's Geometry, on rank 0."""
+    """`adapt` may change a mesh file's Geometry, on rank 0.
+
+    With `private_mesh` no user will see the mesh, so a box may be an extruded one.
+    """
     require_real_doubles()
     comm = extensions.communicator(comm)
     with naming_the_file(problem):
         traits = choose_strategy(problem, extensions).traits
-        options = UserOptions(problem.solver.petsc_options)
-        fits = _MemoryCheck(problem, traits, comm)
-        domain, also_fixed = None, None
-        if extensions.mesh is not None:
-            domain, geometry = adopt(extensions.mesh)
-            also_fixed = fixed_by(extensions.bcs, domain)
-        elif extensions.bcs:
-            raise ProblemError("bcs: pass the mesh that they belong to as well")
-        else:
-            geometry = on_root(comm, lambda: _geometry(problem, fits))
-            geometry = on_root(comm, lambda: adapt(geometry)) if adapt else geometry
-        # At once, since they often explain an error that follows.
-        warnings = from_root(comm, lambda: mesh_warnings(problem, geometry))
-        for warning in warnings:
-            log.warning(warning)
-        plane = from_root(comm, lambda: plane_of(problem, geometry))
-        whole = on_root(comm, lambda: build_conditions(problem, geometry, also_fixed))
-        dimension, nodes, cells, cell_size = from_root(
-            comm,
-            lambda: (*geometry.points.shape[::-1], len(geometry.cells), geometry.typical_cell_size),
+        plan = _Plan(problem, extensions, traits, comm)
+        placed = plan.place(adapt or (lambda geometry: geometry), private_mesh, warn)
+        domain, mesh = placed.domain, placed.domain.mesh
+        nodes = comm.allreduce(len(domain.numbers))
+        job = plan.job(mesh.topological_dimension, nodes, domain.lattice is not None, mesh.extruded)
+        on_grid = job.method == estimates.MATRIX_FREE
+        model = Model(problem, domain, placed.conditions, extensions, placed.plane, on_grid)
+        assembled = replace(job, method="assembled")
+        if on_grid and not model.mechanics.is_matrix_free:
+            job = plan.affordable(assembled, "mesh")
+        preset = guidelines.choose_linear_solver(problem, job.dimension, nodes)
+        equilibrium = Equilibrium(model.mechanics, preset, plan.options, plan.fits(assembled))
+        solid = guidelines.solve_solid(equilibrium, placed.cell_size)
+        parameters = guidelines.derive_parameters(
+            problem, traits, solid, placed.cell_size, preset, domain.grid
         )
-        domain = domain or distribute(geometry, comm)
-        model = Model(problem, domain, scatter_conditions(whole, domain), extensions, plane)
-        preset = guidelines.choose_linear_solver(problem, dimension, nodes)
-        equilibrium = Equilibrium(model.mechanics, preset, options)
-        solid = guidelines.solve_solid(equilibrium, cell_size)
-    parameters = guidelines.derive_parameters(problem, traits, solid, cell_size, preset)
     guidelines.apply_parameters(model.lagrangian.costs, parameters)
 
-    further = options.unread(comm, traits.options_prefix)
+    further = plan.options.unread(comm, traits.options_prefix)
     if problem.solver.optimizer and not (problem.solver.strategy or traits.optimizer):
         further.append('solver.optimizer has no effect without solver.strategy = "nand".')
-    if parameters.interface_width < _THINNEST_INTERFACE * cell_size:
+    if parameters.interface_width < _THINNEST_INTERFACE * placed.cell_size:
         further.append(
-            f"design.interface_width = {parameters.interface_width:.3g} is too thin for cells "
-            f"of size {cell_size:.3g}: the interface will stick to the mesh. Widen it, or refine."
+            f"design.interface_width = {parameters.interface_width:.3g} is too thin for cells of "
+            f"size {placed.cell_size:.3g}: the interface will stick to the mesh. "
+            "Widen it, or refine."
         )
     for warning in further:
-        log.warning(warning)
-    cases = len(model.body.weights)
+        warn(warning)
+    domain.collect_garbage()
     return Setup(
         problem=problem,
         extensions=extensions,
@@ -97,37 +88,56 @@ def prepare(
         equilibrium=equilibrium,
         solid=solid,
         parameters=parameters,
-        geometry=geometry,
-        conditions=whole,
-        cells=cells,
-        cell_size=cell_size,
-        estimated_bytes=fits.estimate(dimension, nodes),
-        estimated_seconds=estimates.estimate_seconds(dimension, nodes, cases, traits, comm.size),
-        warnings=warnings + further,
+        whole=placed.whole,
+        cells=placed.cells,
+        cell_size=placed.cell_size,
+        job=replace(job, cases=len(model.body.weights)),
+        warnings=placed.warnings + further,
     )
 
 
-class _MemoryCheck:
-    def __init__(self, problem: Problem, traits: Traits, comm: MPI.Comm) -> None:
-        self.problem, self.traits, self.ranks = problem, traits, comm.size
-        self.available = estimates.available_bytes(comm)
+class _Plan:
+    """How a problem is to be solved, and whether that fits in memory."""
 
-    def estimate(self, dimension: int, nodes: int) -> float:
-        preset = guidelines.choose_linear_solver(self.problem, dimension, nodes)
-        return estimates.estimate_bytes(dimension, nodes, self.traits, preset, self.ranks)
+    def __init__(
+        self, problem: Problem, extensions: Extensions, traits: Traits, comm: MPI.Comm
+    ) -> None:
+        self.problem, self.extensions, self.traits, self.comm = problem, extensions, traits, comm
+        self.options = UserOptions(problem.solver.petsc_options)
+        self._available = estimates.available_bytes(comm)
 
-    def require(self, dimension: int, nodes: int, key: str) -> None:
+    def job(self, dimension: int, nodes: int, is_grid: bool, in_columns: bool) -> Job:
+        method = guidelines.choose_linear_solver(self.problem, dimension, nodes)
+        if method == "iterative":
+            free = is_grid and not self.options.need_a_matrix
+            method = estimates.MATRIX_FREE if free else "assembled"
+        light = in_columns and method == estimates.MATRIX_FREE and not self.traits.uses_tape
+        cases = len({load.case for load in self.problem.load})
+        return Job(dimension, nodes, cases, self.traits, method, light, self.comm.size)
+
+    def fits(self, job: Job) -> bool:
+        return job.bytes <= self._available
+
+    def affordable(self, job: Job, key: str) -> Job:
         if self.problem.solver.check_memory:
-            estimates.require_memory(self.estimate(dimension, nodes), self.available, key)
+            estimates.require_memory(job.bytes, self._available, key)
+        return job
 
+    def place(
+        self, adapt: Callable[[Geometry], Geometry], private_mesh: bool, warn: Warn
+    ) -> Placement:
+        problem, extensions, cells = self.problem, self.extensions, self.problem.mesh.cells
+        if extensions.bcs and extensions.mesh is None:
+            raise ProblemError("bcs: pass the mesh that they belong to as well")
+        if cells and extensions.mesh is None:
+            job = self.job(len(cells), prod(count + 1 for count in cells), True, private_mesh)
+            return place_box(
+                problem, self.comm, self.affordable(job, "mesh.cells").in_columns, warn
+            )
 
-def _geometry(problem: Problem, fits: _MemoryCheck) -> Geometry:
-    mesh = problem.mesh
-    if mesh.size is not None and mesh.cells is not None:
-        fits.require(len(mesh.cells), prod(count + 1 for count in mesh.cells), "mesh.cells")
-        return box(mesh.size, mesh.cells)
-    if mesh.file is None:
-        raise ProblemError("mesh: give size and cells, or file")
-    geometry = read_geometry(mesh.file, to_si(f"1 {mesh.unit}", "length") if mesh.unit else 1.0)
-    fits.require(geometry.dimension, len(geometry.points), "mesh.file")
-    return geometry
+        def checked(geometry: Geometry) -> Geometry:
+            geometry, (nodes, dimension) = adapt(geometry), geometry.points.shape
+            self.affordable(self.job(dimension, nodes, bool(geometry.lattice), False), "mesh.file")
+            return geometry
+
+        return place_mesh(problem, extensions, self.comm, checked, warn)

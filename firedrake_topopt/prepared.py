@@ -3,14 +3,13 @@
 from dataclasses import dataclass
 from typing import Any
 
-from .estimates import GIB
+from .estimates import GIB, Job
 from .extensions import Extensions
 from .guidelines import Solid
 from .linear.equilibrium import Equilibrium
-from .mesh.conditions import Conditions
-from .mesh.geometry import Geometry
 from .model import Model
 from .parameters import Parameters
+from .placement import Whole
 from .problem import Problem
 
 
@@ -22,12 +21,10 @@ class Setup:
     equilibrium: Equilibrium
     solid: Solid
     parameters: Parameters
-    geometry: Geometry  # whole, and on rank 0 only, as is the next
-    conditions: Conditions
+    whole: Whole | None  # on rank 0, unless the mesh is a box
     cells: int
     cell_size: float
-    estimated_bytes: float
-    estimated_seconds: float
+    job: Job
     warnings: list[str]
 
     def summary(self) -> dict[str, Any]:
@@ -41,8 +38,8 @@ class Setup:
             "cells": self.cells,
             "nodes": body.spaces.phase.dim(),
             "cell_size": self.cell_size,
-            "estimated_memory_gib": self.estimated_bytes / GIB,
-            "estimated_seconds": round(self.estimated_seconds),
+            "estimated_memory_gib": self.job.bytes / GIB,
+            "estimated_seconds": round(self.job.seconds),
             "parameters": self.parameters.stored(),
             "warnings": self.warnings,
         }

@@ -103,15 +103,17 @@ class Restart:
         self._defaults = self._stored_defaults() - (self._given & _FREE_TO_CHANGE)
         earlier = Parameters(**manifest["parameters"]).stored()
         stored = {key: value for key, value in earlier.items() if key not in _FREE_TO_CHANGE}
+        identity, where = manifest["identity"], manifest.get("places", {})
         changed = (
-            [k for k, v in manifest["identity"].items() if self._identity.get(k) != v]
-            or [
-                k
-                for k, v in manifest.get("places", {}).items()
-                if not alike(v, self._places[k], 1e-10)
-            ]
+            [k for k, v in self._identity.items() if identity.get(k, v) != v]
+            or [k for k, v in self._places.items() if not alike(where.get(k, v), v, 1e-10)]
             or [k for k in stored if k not in self._kept and not alike(stored[k], asked[k])]
         )
+        if (
+            not changed
+            and from_root(self._comm, self.checkpoint.grid) != setup.model.body.domain.grid
+        ):
+            changed = ["mesh"]
         if not changed and not alike(manifest["solid_compliance"], setup.solid.compliance):
             changed = ["the solid body's stiffness"]
         if changed:
@@ -145,6 +147,7 @@ class Restart:
         state.multiplier = manifest["multiplier"]
         model.lagrangian.costs.volume_cost.assign(manifest["volume_cost"])
         vars(strategy.counts).update(manifest["counts"])
+        strategy.equilibrium.fall_back(manifest.get("fallbacks", 0))
         strategy.resume(Stored(manifest["strategy"], arrays))
 
     def save(self, strategy: Strategy, position: Position) -> None:
@@ -165,6 +168,8 @@ class Restart:
             "volume_cost": float(setup.model.lagrangian.costs.volume_cost),
             "strategy": memory.numbers,
             "plane": body.plane,
+            "box_size": body.domain.grid and body.box_size,
+            "fallbacks": setup.equilibrium.fallbacks,
         }
         self.checkpoint.save(self._comm, body.domain.numbers, arrays, manifest)
 

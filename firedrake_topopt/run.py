@@ -1,22 +1,24 @@
 """One run, from its start or checkpoint to its summary."""
 
 import logging
+import time
 from collections.abc import Callable
 from dataclasses import asdict
 
 from firedrake import Function
 
-from . import signals
+from . import coarse, signals
 from .errors import SolverError
-from .initial import initial_phase
+from .estimates import steps_left
 from .output.advice import design_warnings, quantity_warnings
-from .output.design import Design
 from .output.history import Row
+from .output.pieces import pieces_of
 from .output.quantities import Quantities
 from .output.recorder import Recorder
-from .parallel import from_root, together
+from .parallel import together
 from .preparation import naming_the_file
 from .prepared import Setup
+from .progress import Progress
 from .restart import Restart
 from .result import Result
 from .solvers.factory import choose_strategy
@@ -29,14 +31,19 @@ Callback = Callable[[Row, Function], bool | None]
 
 class Run:
     def __init__(
-        self, setup: Setup, restart: Restart | None, callback: Callback | None, started: float
+        self,
+        setup: Setup,
+        restart: Restart | None,
+        callback: Callback | None,
+        started: float,
+        progress: Progress,
     ) -> None:
         setup = restart.attach(setup) if restart else setup
         self.setup, self.state, self.callback = setup, setup.model.state, callback
         self.comm, self.quantities = setup.model.body.comm, Quantities(setup.model)
         self.restart, self.recorder = restart, None
         self.history: list[Row] = []
-        self._saved_at = self._logged_at = -1.0
+        self._saved_at, self._progress, self._started = -1.0, progress, started
         self._opened = False
 
         position = restart.position if restart else Position()
@@ -50,9 +57,38 @@ class Run:
             log.info("Resuming after step %d.", position.steps)
         else:
             with naming_the_file(setup.problem):
-                self.state.set_phase(initial_phase(setup))
-            strategy.start()
+                coarse.start(strategy, setup, self._report_coarse_step)
         self.loop = PseudoTimeLoop(strategy, setup.solid, position, started)
+
+    def _report_coarse_step(self, cells: tuple[int, ...], taken: int) -> bool:
+        spent, grid = time.monotonic() - self._started, " x ".join(map(str, cells))
+        detail = f"{taken} of {self.setup.parameters.coarse_steps} steps taken"
+        line = f"on {grid} cells: {detail}  {spent:.0f} s"
+        self._progress.step(f"coarse grid {grid}", line, detail, spent, None)
+        late = spent >= (self.setup.parameters.wall_time or float("inf"))
+        return not any(self.comm.allgather(late or signals.received()))
+
+    def _report_step(self, row: Row) -> None:
+        line = (
+            "step {step:4d}  error {error:.1e}  energy {energy:.5e}  "
+            "compliance {compliance:.4e}  volume {volume_fraction:.4f}  {seconds:.0f} s"
+        )
+        parameters, recent = self.setup.parameters, self.history[-20:]
+        warming = parameters.warm_up_steps - parameters.coarse_steps - int(row["step"])
+        steps = steps_left([r["error"] for r in recent], parameters.tolerance, warming)
+        left = None
+        if steps is not None and len(recent) > 1:
+            pace = (row["seconds"] - recent[0]["seconds"]) / (len(recent) - 1)
+            left = pace * min(steps, parameters.max_steps - row["step"])
+        stage, detail = "warm-up" if warming > 0 else "converging", "step {step}, error {error:.1e}"
+        self._progress.step(
+            stage,
+            line.format(**row),
+            detail.format(**row),
+            row["seconds"],
+            left,
+            self.loop.converged,
+        )
 
     def _open(self) -> None:
         """Only a run that has taken a step, or ended without one, replaces what was there."""
@@ -73,13 +109,7 @@ class Run:
             self.recorder.record(row)
         if self._saved_at < 0 or now - self._saved_at >= interval:
             self._save()
-        if now - self._logged_at >= 0.5 or self.loop.converged:
-            self._logged_at = now
-            log.info(
-                "step %(step)4d  error %(error).1e  energy %(energy).5e  "
-                "compliance %(compliance).4e  volume %(volume_fraction).4f  %(seconds).0f s",
-                row,
-            )
+        self._report_step(row)
         callback, phase = self.callback, self.state.phase
         asked = callback and together(self.comm, lambda: callback(dict(row), phase))
         if callback:  # it may have changed a constant in the user's law or terms
@@ -91,6 +121,7 @@ class Run:
         model, loop, position = self.setup.model, self.loop, self.loop.position
         first = position.steps
         reason = loop.run(self._record)
+        self._progress.stage("writing the results")
         self._open()
         self._save()
         converged = loop.converged
@@ -99,9 +130,7 @@ class Run:
         except SolverError as error:
             raise SolverError(f"{reason}, and then for the last design {error}") from None
 
-        phase = model.body.domain.gather(self.state.phi)
-        design = Design(self.setup.geometry, phase)
-        warnings = from_root(self.comm, lambda: design_warnings(design, self.setup.conditions))
+        warnings = design_warnings(model.body, pieces_of(self.setup, self.state.phi))
         quantities = self.quantities.summary()
         warnings += quantity_warnings(quantities)
         unread = self.setup.equilibrium.options.unread(self.comm) if position.steps > first else []
@@ -128,6 +157,6 @@ class Run:
             cost = float(model.lagrangian.costs.volume_cost)
             summary["parameters"] = self.setup.parameters.stored() | {"volume_cost": cost}
         if self.recorder:
-            self.recorder.finish(summary, self.history, design)
+            self.recorder.finish(summary, self.history)
         log.info("%s: %s.", "Converged" if converged else "Not converged", reason)
         return Result(summary, self.history, self.quantities)

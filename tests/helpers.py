@@ -83,6 +83,15 @@ def distorted(cells, size=(2.0, 1.0, 1.0), simplex=False, amount=0.25, seed=0):
     return Geometry(regular.points + shake * inside * size / cells, corners)
 
 
+def notched(cells, size=(2.0, 1.0, 1.0)):
+    """A box without the upper half of its outer two thirds."""
+    whole = box(size[: len(cells)], cells)
+    middles = whole.points[whole.cells].mean(axis=1)
+    kept = whole.cells[(middles[:, 0] < size[0] / 3) | (middles[:, -1] < 0.5)]
+    used, corners = np.unique(kept, return_inverse=True)
+    return Geometry(whole.points[used], corners.reshape(kept.shape))
+
+
 def write_mesh(path, geometry, **data):
     points = np.pad(geometry.points, [(0, 0), (0, 3 - geometry.dimension)])
     meshio.Mesh(points, [(geometry.shape.name, geometry.cells)], **data).write(path)

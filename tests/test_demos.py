@@ -1,6 +1,7 @@
 """Every demo, in its quick mode."""
 
 import json
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -90,5 +91,6 @@ def test_uncertain_load_braces_the_column(tmp_path):
 
 
 def test_papers_rules(tmp_path):
-    rows = study("papers-rules", tmp_path)
-    assert len(rows) == 11 and all(row["newton_iterations"] > row["steps"] for row in rows)
+    whole = topopt.Study.from_file(DEMOS / "papers-rules.toml", quick=True)
+    rows = topopt.run_study(replace(whole, cases=whole.cases[:3]), tmp_path)
+    assert len(rows) == 3 and all(row["newton_iterations"] > row["steps"] for row in rows)

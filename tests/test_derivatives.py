@@ -3,13 +3,19 @@
 import firedrake as fd
 import numpy as np
 import pytest
-from firedrake.adjoint import Control, ReducedFunctional, get_working_tape, taylor_to_dict
+from firedrake.adjoint import (
+    Control,
+    ReducedFunctional,
+    get_working_tape,
+    taylor_test,
+    taylor_to_dict,
+)
 from helpers import EXAMPLES, MINIMIZATION, cantilever, distorted, write_mesh
 
 import firedrake_topopt as topopt
 from firedrake_topopt.mixed import MixedSystem
 from firedrake_topopt.preparation import prepare
-from firedrake_topopt.solvers.monolithic import MonolithicSystem
+from firedrake_topopt.solvers.monolithic import monolithic_solver
 from firedrake_topopt.solvers.tao import Tao
 from firedrake_topopt.solvers.tape import recording
 
@@ -30,14 +36,14 @@ def random_phase(space, low=0.6, high=0.95, seed=0):
     return phase
 
 
-def disturbed(settings):
+def disturbed(settings, friction=0.0):
     """A model away from both equilibrium and the optimum, and SAND's system there."""
     setup = prepare(cantilever((4, 3), settings), topopt.Extensions())
     model, state = setup.model, setup.model.state
     state.set_phase(random_phase(state.phase.function_space()).dat.data_ro)
     state.set_displacements(3 * state.u)
-    system = MonolithicSystem(setup.equilibrium, 1e-8)
-    system.assemble(model.phase_energy.smooth_tangent(), 0 * state.phi, True)
+    system = monolithic_solver(setup.equilibrium, 1e-8)
+    system.linearise(model.phase_energy.smooth_tangent(), friction + 0 * state.phi, True)
     return model, system
 
 
@@ -59,8 +65,9 @@ def test_condensed_step_equals_the_uncondensed_one(tmp_path):
     assert abs(condensed - whole[: len(condensed)]).max() < 1e-8 * abs(condensed).max()
 
 
-def test_tangent_is_the_derivative_of_the_residual():
-    model, system = disturbed(TWO_CASES)
+@pytest.mark.parametrize("preset", ["direct", "iterative"])
+def test_tangent_is_the_derivative_of_the_residual(preset):
+    model, system = disturbed(TWO_CASES | {"solver.linear_solver": preset}, friction=1e5)
     phi, u, before = model.state.phi, model.state.u, residuals(model)
     phase, displacements = np.split(1e-6 * system.solve(*before), [len(phi)])
     sides = []
@@ -68,8 +75,8 @@ def test_tangent_is_the_derivative_of_the_residual():
         model.state.set_phase(phi + sign * phase)
         model.state.set_displacements(u + sign * displacements.reshape(u.shape))
         sides.append(residuals(model))
-    for here, ahead, behind in zip(before, *sides, strict=True):
-        assert abs((ahead - behind) / 2e-6 + here).max() < 1e-5 * abs(here).max()
+    for here, ahead, behind, drag in zip(before, *sides, (1e11 * phase, 0), strict=True):
+        assert abs((ahead - behind) / 2e-6 + drag + here).max() < 1e-5 * abs(here).max()
 
 
 def test_nodal_penalty_is_the_ufl_term():
@@ -125,9 +132,15 @@ def assert_taylor_rates(functional):
     assert functional.tlm(direction) == pytest.approx(slope, rel=1e-8)
 
 
-@pytest.mark.parametrize(("cells", "settings"), [((6, 4), TWO_CASES), ((2, 2, 2), {})])
-def test_taylor_rates_of_the_energy(cells, settings):
-    assert_taylor_rates(topopt.reduced_functional(cantilever(cells, settings)).objective)
+def test_taylor_rates_of_the_energy():
+    assert_taylor_rates(topopt.reduced_functional(cantilever((6, 4), TWO_CASES)).objective)
+
+
+def test_taylor_rate_of_the_gradient_on_hexahedra():
+    nested = topopt.reduced_functional(cantilever((2, 2, 2)))
+    space = nested.phase.function_space()
+    nested.objective(phase := random_phase(space))
+    assert taylor_test(nested.objective, phase, random_phase(space, 0, 0.3, seed=1)) > 1.95
 
 
 def test_taylor_rates_under_a_term_of_the_users():

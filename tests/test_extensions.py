@@ -94,14 +94,19 @@ def test_a_term_of_the_stress_gives_thermal_expansion():
 def test_a_bed_and_a_graded_elasticity_on_hexahedra():
     """A bar on springs, E u″ = k u, has the compliance F² tanh(βL)/(E A β) with β² = k/E."""
     settings = {"material.poisson_ratio": 0, "load": [{"where": {"x": 2.0}, "force": [3, 0, 0]}]}
-    bar, stiffness = cantilever((32, 1, 1), settings), materials.isotropic(5.0, 0, None)
-    bedded = topopt.check(
-        bar.with_settings({"material.young_modulus": 5.0}),
-        terms=[lambda f: -10 * f.displacement[0] ** 2 * f.dx],
-    )
-    assert bedded["solid_compliance"] == pytest.approx(9 * np.tanh(4) / 10, rel=1e-3)
-    graded = topopt.check(bar, elasticity=lambda x: (1 + x[0]) * fd.as_matrix(stiffness.tolist()))
-    assert graded["solid_compliance"] == pytest.approx(9 * np.log(3) / 5, rel=1e-3)
+    solid, bed, grade = materials.isotropic(5.0, 0, None).tolist(), fd.Constant(0), fd.Constant(0)
+
+    def compliance():
+        return topopt.check(
+            cantilever((32, 1, 1), settings | {"material.young_modulus": 5.0}),
+            terms=[lambda f: -bed / 2 * f.displacement[0] ** 2 * f.dx],
+            elasticity=lambda x: (1 + grade * x[0]) * fd.as_matrix(solid),
+        )["solid_compliance"]
+
+    bed.assign(20)
+    assert compliance() == pytest.approx(9 * np.tanh(4) / 10, rel=1e-3)
+    bed.assign(0), grade.assign(1)
+    assert compliance() == pytest.approx(9 * np.log(3) / 5, rel=1e-3)
 
 
 def test_a_callback_can_change_a_constant_of_the_law():

@@ -15,12 +15,13 @@ from vtkmodules.vtkIOXML import vtkXMLPUnstructuredGridReader
 
 import firedrake_topopt as topopt
 from firedrake_topopt import Problem, ProblemError
-from firedrake_topopt.mesh.conditions import build_conditions
 from firedrake_topopt.mesh.geometry import Geometry, box
 from firedrake_topopt.output.advice import design_warnings
 from firedrake_topopt.output.design import Design
+from firedrake_topopt.output.pieces import pieces_of
 from firedrake_topopt.output.repair import repaired
 from firedrake_topopt.output.surface import Extractor
+from firedrake_topopt.preparation import prepare
 
 HOSTILE = '<script>alert("$x^")</script>'
 KEYS = """solid_compliance energy_rate total_force volume cells parameters converged stop_reason
@@ -123,6 +124,17 @@ def test_3d_export_is_closed_and_holds_the_designs_volume(tmp_path, simplex):
         topopt.export(tmp_path / "run", svg=tmp_path / "part.svg")
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_any_design_on_a_box_has_a_closed_surface_within_it(seed):
+    grid = box([2, 1, 3], [9, 7, 8])
+    noise = np.random.default_rng(seed).uniform(0, 1, len(grid.points))
+    surface = repaired(Extractor(Design(grid, noise)).at(), 0.0)
+    mesh = trimesh.Trimesh(surface.points, surface.triangles)
+    assert mesh.is_watertight and mesh.is_winding_consistent and 1.5 < mesh.volume < 4.5
+    whole = Extractor(Design(grid, 1 + 0 * noise).mirrored([(0, 0.0), (2, 3.0)])).at()
+    assert whole.volume == pytest.approx(24) and whole.points.min(axis=0).tolist() == [-2, 0, 0]
+
+
 def test_a_stepped_hollow_ball_comes_out_smooth_with_its_cavity():
     grid = box([1, 1, 1], [30, 30, 30])
     radius = np.linalg.norm(grid.points - 0.5, axis=1)
@@ -144,11 +156,13 @@ def test_a_stepped_hollow_ball_comes_out_smooth_with_its_cavity():
         (lambda x: np.full_like(x, 0.7), ["stays grey"]),
     ],
 )
-def test_doubtful_designs_draw_a_warning(phase, expected):
-    grid = box([2, 1], [24, 12])
-    warnings = design_warnings(
-        Design(grid, phase(grid.points[:, 0])), build_conditions(cantilever(), grid)
-    )
+@pytest.mark.parametrize("from_file", [False, True])
+def test_doubtful_designs_draw_a_warning(tmp_path, phase, expected, from_file):
+    mesh = write_mesh(tmp_path / "m.vtu", box([2, 1], [24, 12])) if from_file else {}
+    setup = prepare(cantilever(settings=mesh), topopt.Extensions())
+    body = setup.model.body
+    x = body.domain.mesh.coordinates.dat.data_ro[:, 0]
+    warnings = design_warnings(body, pieces_of(setup, phase(x)))
     assert len(warnings) == len(expected)
     assert all(part in warning for part, warning in zip(expected, warnings, strict=True))
 

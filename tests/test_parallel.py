@@ -10,6 +10,7 @@ from helpers import (
     STRATEGIES,
     cli,
     distorted,
+    notched,
     python,
     summary,
     tables,
@@ -20,6 +21,22 @@ from helpers import (
 import firedrake_topopt as topopt
 from firedrake_topopt.mesh.geometry import Geometry
 from firedrake_topopt.output.checkpoint import Checkpoint
+
+CONDITIONS = {
+    "support": [{"where": {"x": 0.0}, "fix": ["x"]}, {"where": {"x": 0.0, "y": 1.0}}],
+    "spring": [{"where": {"x": 2.0}, "stiffness": [1e8, 1e7]}],
+    "load": [
+        {"where": {"y": 1.0, "x": [0.31, 1.47]}, "pressure": 1e7},
+        {"where": {"x": 2.0}, "moment": 1e7, "case": "turn"},
+        {
+            "where": {"sphere": {"center": [1.0, 0.5], "radius": 0.2}},
+            "force": [0, 1e7],
+            "case": "pin",
+        },
+    ],
+    "void": [{"where": {"x": [0.4, 0.6], "y": [0.3, 0.5]}}],
+    "design.solid_under_loads": True,
+}
 
 
 @pytest.fixture(scope="module")
@@ -32,6 +49,12 @@ def problems(tmp_path_factory):
     tetrahedra = write_mesh(folder / "m.vtu", distorted((10, 5, 5), simplex=True))
     found["multigrid"] = tables((15, 7, 7), iterative)
     found["multigrid sand"] = tables((15, 7, 7), iterative | STRATEGIES["sand"])
+    found["assembled"] = tables((15, 7, 7), iterative | {"solver.linear_solver": "assembled"})
+    found["conditions"] = tables((15, 9), iterative | CONDITIONS)
+    found["coarse to fine"] = tables((15, 7, 7), iterative | {"solver.coarse_steps": 4})
+    found["part of a grid"] = tables(
+        (1, 1, 1), iterative | write_mesh(folder / "l.vtu", notched((12, 6, 6)))
+    )
     found["tetrahedra"] = tables((1, 1, 1), iterative | tetrahedra)
     (folder / "problems.json").write_text(json.dumps(found))
     for name, data in found.items():
@@ -39,16 +62,20 @@ def problems(tmp_path_factory):
     return folder, found
 
 
-@pytest.mark.parametrize("ranks", [2, 3])
+@pytest.mark.parametrize("ranks", [2, 3, 8])
 def test_more_ranks_agree_with_one(problems, ranks):
     folder, found = problems
-    done = python(ROOT / "tests/programs/optimize_all.py", folder, ranks=ranks)
+    names = {2: [*STRATEGIES, "multigrid"], 3: list(found)[1:], 8: ["multigrid", "part of a grid"]}[
+        ranks
+    ]
+    done = python(ROOT / "tests/programs/optimize_all.py", folder, *names, ranks=ranks)
     assert done.returncode == 0, done.stderr
-    for name in found:
+    for name in names:
         one, many = (folder / str(count) / name for count in (1, ranks))
         # Inexact solves stop at different iterates.
         tolerance = 1e-6 if name in STRATEGIES else 1e-2
         assert summary(many)["ranks"] == ranks
+        assert summary(many)["warnings"] == summary(one)["warnings"]
         assert summary(many)["solid_compliance"] == pytest.approx(
             summary(one)["solid_compliance"], rel=1e-8
         )
@@ -57,8 +84,10 @@ def test_more_ranks_agree_with_one(problems, ranks):
         assert (
             abs(Checkpoint(many).design()[1] - Checkpoint(one).design()[1]).max() < 10 * tolerance
         )
-    own = json.loads(done.stdout)
-    assert own["own mesh"] == pytest.approx(own["box"], rel=1e-9)
+    if ranks == 3:
+        own = json.loads(done.stdout)
+        assert own["own mesh"] == pytest.approx(own["box"], rel=1e-9)
+        assert own["boundary"] == pytest.approx(6)
 
 
 def test_resume_on_another_number_of_ranks(tmp_path):

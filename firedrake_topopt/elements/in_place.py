@@ -13,19 +13,17 @@ import numpy as np
 from petsc4py import PETSc
 from pyop2 import op2
 
-# petsc4py has no call for the values of a sparse matrix, but is linked to the library that does.
-_PETSC = ctypes.CDLL(PETSc.__file__)
+from ..petsc import call
 
 
 @contextmanager
 def _values_of(block: PETSc.Mat, count: int) -> Iterator[np.ndarray]:
-    handle, start = ctypes.c_void_p(block.handle), ctypes.POINTER(ctypes.c_double)()
-    if code := _PETSC.MatSeqAIJGetArray(handle, ctypes.byref(start)):
-        raise PETSc.Error(code)
+    start = ctypes.POINTER(ctypes.c_double)()
+    call("MatSeqAIJGetArray", block, ctypes.byref(start))
     try:
         yield np.ctypeslib.as_array(start, (count,)) if count else np.zeros(0)
     finally:
-        _PETSC.MatSeqAIJRestoreArray(handle, ctypes.byref(start))
+        call("MatSeqAIJRestoreArray", block, ctypes.byref(start))
 
 
 class InPlace:

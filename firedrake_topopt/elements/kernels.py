@@ -85,8 +85,14 @@ class TunedCondensation:
         self._code = _source(spaces)
         self._elasticity = op2.Global(elasticity.size, elasticity.ravel(), float, comm=phase.comm)
         self._kernels: dict[str, op2.Kernel] = {}
-        self._stiffness = _allocate(spaces.displacement, spaces.displacement)
-        self._in_place = InPlace(self._stiffness.handle, spaces.displacement)
+
+    @cached_property
+    def _stiffness(self) -> op2.Mat:
+        return _allocate(self._spaces.displacement, self._spaces.displacement)
+
+    @cached_property
+    def _in_place(self) -> InPlace:
+        return InPlace(self._stiffness.handle, self._spaces.displacement)
 
     @cached_property
     def _tangent(self) -> tuple[op2.Mat, op2.Mat]:
@@ -122,12 +128,16 @@ class TunedCondensation:
         self._law_values.assemble(tensor=self._law)
 
     def stiffness(self) -> PETSc.Mat:
-        matrix, in_place = self._stiffness, self._in_place
+        matrix, mesh = self._stiffness, self._spaces.mesh
         matrix.zero()
-        if self._spaces.mesh.comm.size > 1:
-            self._run("cell_stiffness", [self._into(matrix)], self._free, cells=in_place.shared)
-        with in_place.output() as values:
-            self._run("cell_stiffness", [values], self._free, cells=in_place.inner)
+        if mesh.extruded:  # its maps hold one layer only, which `InPlace` cannot use
+            self._run("cell_stiffness", [self._into(matrix)], self._free)
+        else:
+            in_place = self._in_place
+            if mesh.comm.size > 1:
+                self._run("cell_stiffness", [self._into(matrix)], self._free, cells=in_place.shared)
+            with in_place.output() as values:
+                self._run("cell_stiffness", [values], self._free, cells=in_place.inner)
         matrix.assemble()
         return matrix.handle
 

@@ -28,10 +28,13 @@ class Spaces:
         self.strain_modes = strain_modes(self.dimension, self.simplex)
         self.phase = firedrake.FunctionSpace(mesh, "CG", 1)
         self.displacement = firedrake.VectorFunctionSpace(mesh, "CG", 1)
-        count = len(self.stress_modes) + len(self.strain_modes)
-        self.modes = firedrake.VectorFunctionSpace(mesh, "DG", 0, dim=count)
         self.dx = firedrake.dx(domain=mesh, degree=QUADRATURE_DEGREE)
         self.nodal_dx = firedrake.dx(domain=mesh, degree=1, scheme="KMV")
+
+    @cached_property
+    def modes(self) -> firedrake.functionspaceimpl.WithGeometry:
+        count = len(self.stress_modes) + len(self.strain_modes)
+        return firedrake.VectorFunctionSpace(self.mesh, "DG", 0, dim=count)
 
     @cached_property
     def separate_modes(self) -> list[firedrake.functionspaceimpl.WithGeometry]:

@@ -1,15 +1,24 @@
 """The elasticity solve, which every strategy shares."""
 
+import logging
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
+from typing import Protocol
 
 import numpy as np
 from petsc4py import PETSc
 
+from ..errors import SolverError
 from ..model import Mechanics
-from .arrays import add_diagonal, multiply
-from .multigrid import box_prolongations, rigid_body_modes
-from .options import FACTORISATIONS, UserOptions
-from .solver import EXACT, PRESETS, LinearSolver
+from .arrays import multiply
+from .assembled import AssembledStiffness
+from .matrix_free import GridStiffness
+from .options import UserOptions
+from .solver import EXACT, LinearSolver
+
+log = logging.getLogger(__name__)
+_PATIENCE = 200  # iterations; as many cost about what one assembled solve does
 
 
 @dataclass
@@ -22,51 +31,47 @@ class Counts:
     krylov_iterations: int = 0  # within `linear_solves`
 
 
+class Stiffness(Protocol):
+    """K with springs and supports, and a solver for it."""
+
+    matrix: PETSc.Mat
+    solver: LinearSolver
+
+    def update(self) -> None:
+        """Take up the present phase and law."""
+
+
 class Equilibrium:
-    def __init__(self, mechanics: Mechanics, preset: str, options: UserOptions) -> None:
+    """On a grid it goes over to a stronger solver, for good, whenever one fails."""
+
+    def __init__(
+        self, mechanics: Mechanics, preset: str, options: UserOptions, may_assemble: bool = True
+    ) -> None:
         self.mechanics, self.state, self.body = mechanics, mechanics.state, mechanics.body
-        self.preset, self.options, self.counts = preset, options, Counts()
-        # What stands on the diagonal of fixed rows is free, but should resemble the rest.
-        body, spaces = self.body, self.body.spaces
-        self.typical_stiffness = body.material.young_modulus * (
-            body.volume / spaces.phase.dim()
-        ) ** (1 - 2 / spaces.dimension)
-        self._assembled_at: object = None
-        self.assemble()
-        self.solver = self._solver()
+        self.is_direct, self.options, self.counts = preset == "direct", options, Counts()
+        assembled = partial(AssembledStiffness, mechanics, self.is_direct, options)
+        self._solvers: list[tuple[str, Callable[[], Stiffness]]] = [("a matrix", assembled)]
+        if mechanics.is_matrix_free:
+            on_grid = partial(GridStiffness, mechanics, options=options)
+            longer = _PATIENCE * (3 if may_assemble else 50)
+            self._solvers[: 0 if may_assemble else 1] = [
+                ("single precision", partial(on_grid, np.float32, _PATIENCE)),
+                ("double precision", partial(on_grid, np.float64, longer)),
+            ]
+        self.fallbacks = -1
+        self.fall_back(0)
 
-    def _solver(self) -> LinearSolver:
-        comm, domain = self.body.comm, self.body.domain
-        # The user's preconditioner decides which preset goes with it.
-        method = self.options.own("elasticity").get("pc_type")
-        direct = method in FACTORISATIONS if method else self.preset == "direct"
-        name, prolongations = f"elasticity {'direct' if direct else 'iterative'}", []
-        if direct:
-            name += ", one rank" * (comm.size == 1 and method != "lu" and _has_cholmod())
-        else:
-            points = domain.mesh.coordinates.dat.data_ro
-            self.matrix.setNearNullSpace(rigid_body_modes(self.matrix, points, comm))
-            if method in (None, "mg") and domain.grid and (size := self.body.box_size):
-                prolongations = box_prolongations(domain.grid, size, domain.numbers, comm)
-            name += ", box" if prolongations else ""
-        self.matrix.setOption(PETSc.Mat.Option.SPD, True)
-        self.matrix.setOption(PETSc.Mat.Option.SYMMETRY_ETERNAL, True)
+    def fall_back(self, fallbacks: int) -> None:
+        """To the solver that serves after so many have failed."""
+        if (fallbacks := min(fallbacks, len(self._solvers) - 1)) > self.fallbacks:
+            self.stiffness, self.fallbacks = self._solvers[fallbacks][1](), fallbacks
+            self._updated_at = self.mechanics.revision
 
-        def configure(ksp: PETSc.KSP) -> None:
-            if prolongations:
-                ksp.pc.setType("mg")
-                ksp.pc.setMGLevels(len(prolongations) + 1)
-            for level, prolongation in enumerate(prolongations, 1):
-                ksp.pc.setMGInterpolation(level, prolongation)
-
-        return LinearSolver("elasticity", PRESETS[name], self.options, self.matrix, configure)
-
-    def assemble(self) -> None:
-        """Bring the stiffness matrix up to the present phase and law."""
-        if self._assembled_at != self.mechanics.revision:
-            body, self.matrix = self.body, self.mechanics.condensation.stiffness()
-            add_diagonal(self.matrix, np.where(body.free, body.springs, self.typical_stiffness))
-            self._assembled_at = self.mechanics.revision
+    def update(self) -> None:
+        """Bring the stiffness up to the present phase and law."""
+        if self._updated_at != self.mechanics.revision:
+            self.stiffness.update()
+            self._updated_at = self.mechanics.revision
 
     def respond(
         self,
@@ -75,27 +80,32 @@ class Equilibrium:
         floor: float = 0.0,
         load: np.ndarray | None = None,
     ) -> np.ndarray:
-        """K⁻¹ force, with the matrix as last assembled; see `LinearSolver.solve`."""
-        free = self.body.free
+        """K⁻¹ force; see `LinearSolver.solve`."""
+        self.update()
         self.counts.linear_solves += 1
-        try:
-            return self.solver.solve(force * free, reduction, floor, load) * free
-        finally:
-            self.counts.krylov_iterations += self.solver.iterations
+        force = force * self.body.free
+        while True:
+            solver = self.stiffness.solver
+            try:
+                return solver.solve(force, reduction, floor, load) * self.body.free
+            except SolverError as error:
+                last = self.fallbacks + 1 == len(self._solvers)
+                if last or not np.isfinite(self.body.total(force)):
+                    raise
+                self.fall_back(self.fallbacks + 1)
+                log.info("Going on with %s, since %s.", self._solvers[self.fallbacks][0], error)
+            finally:
+                self.counts.krylov_iterations += solver.iterations
 
     def solve(self, reduction: float = EXACT) -> None:
         """Restore equilibrium at the present phase, starting from the present displacements."""
-        self.assemble()
+        self.update()
         displacements = self.state.u
         for case, (u, force) in enumerate(zip(displacements, self.state.forces(), strict=True)):
             if self.mechanics.has_own_terms:  # these may push on the nodes too
                 imbalance = self.mechanics.evaluate().imbalance[case]
-            else:  # much cheaper than a pass over the cells
-                imbalance = force - multiply(self.matrix, u).reshape(u.shape)
-            floor = EXACT / 100 * abs(self.body.total(force * u)) ** 0.5
+            else:  # much cheaper than the residual
+                imbalance = force - multiply(self.stiffness.matrix, u).reshape(u.shape)
+            floor = EXACT / 100 * abs(self.body.total(np.vdot(force, u))) ** 0.5
             u += self.respond(imbalance, reduction, floor, force * self.body.free)
         self.state.set_displacements(displacements)
-
-
-def _has_cholmod() -> bool:
-    return bool(PETSc.Sys.hasExternalPackage("suitesparse"))

@@ -38,6 +38,11 @@ class UserOptions:
         chosen = {k: v for k, v in self._given.items() if k.startswith(f"{prefix}_")}
         return {name.removeprefix(strip): value for name, value in chosen.items()}
 
+    @property
+    def need_a_matrix(self) -> bool:
+        """Whether they speak of a preconditioner, which a grid's own has no options for."""
+        return any(re.match(r"(elasticity|sand)_(pc|mg|mat|sub)_", name) for name in self._given)
+
     def unread(self, comm: MPI.Comm, pending: str | None = None) -> list[str]:
         """A warning for each that no rank has read, but for those of a solver yet to run."""
         read = set().union(*comm.allgather(self.read))

@@ -15,9 +15,9 @@ _ROUND_OFF = 1e-13
 _MOST_REFINEMENTS = 10
 
 _MUMPS = {"ksp_type": "preonly", "pc_type": "cholesky", "pc_factor_mat_solver_type": "mumps"}
-_MULTIGRID_CG = {
-    "ksp_type": "cg",
-    "ksp_norm_type": "natural",  # an estimate of the error's energy, whatever the units
+# That norm estimates the error's energy, whatever the units.
+_CG = {"ksp_type": "cg", "ksp_norm_type": "natural"}
+_MULTIGRID_CG = _CG | {
     "ksp_max_it": 1000,
     "mg_levels_ksp_type": "chebyshev",
     "mg_levels_ksp_max_it": 2,
@@ -38,6 +38,7 @@ PRESETS: dict[str, Options] = {
         "mg_coarse_pc_type": "cholesky",
         "mg_coarse_pc_factor_mat_solver_type": "mumps",
     },
+    "elasticity matrix-free": _CG,
     "sand direct": _MUMPS | {"mat_mumps_icntl_14": 100},
     "sand iterative": {"ksp_type": "fgmres", "ksp_gmres_restart": 100, "ksp_max_it": 200},
     "phase": {"ksp_type": "cg", "pc_type": "jacobi", "ksp_max_it": 5000},

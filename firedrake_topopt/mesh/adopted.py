@@ -1,5 +1,6 @@
 """A user's own Firedrake mesh and boundary conditions."""
 
+from dataclasses import replace
 from typing import Any
 
 import firedrake
@@ -7,7 +8,7 @@ import numpy as np
 from firedrake import DirichletBC, Function, VectorFunctionSpace
 
 from ..errors import ProblemError
-from ..parallel import largest, on_root
+from ..parallel import from_root, largest, on_root
 from .distributed import Domain
 from .geometry import Geometry, Group, right_handed
 from .shapes import shape_of
@@ -48,7 +49,8 @@ def adopt(mesh: firedrake.MeshGeometry) -> tuple[Domain, Geometry]:
         named = {name: Group(nodes=np.flatnonzero(mask)) for name, mask in groups.items()}
         return Geometry(whole, right_handed(whole, corners), named)
 
-    return domain, on_root(comm, geometry)
+    adopted = on_root(comm, geometry)
+    return replace(domain, lattice=from_root(comm, lambda: adopted.lattice)), adopted
 
 
 def fixed_by(given: Any, domain: Domain) -> np.ndarray:

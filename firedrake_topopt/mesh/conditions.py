@@ -53,7 +53,7 @@ def build_conditions(
     fixed = _fixed(problem, geometry)
     if also_fixed is not None:
         fixed |= also_fixed
-    springs, port = np.zeros_like(geometry.points), np.zeros_like(geometry.points)
+    springs, port = np.zeros(geometry.points.shape), np.zeros(geometry.points.shape)
     for index, spring in enumerate(problem.spring):
         key = f"spring[{index}]"
         stiffness = vector(spring.stiffness, geometry.dimension, f"{key}.stiffness")
@@ -62,7 +62,7 @@ def build_conditions(
         direction = vector(problem.port.direction, geometry.dimension, "port.direction")
         shares = Selected(geometry, problem.port.where, "port").shares()
         port = np.outer(shares, direction / np.linalg.norm(direction))
-        if not port[~fixed].any():
+        if not geometry.any_node(port * ~fixed):
             raise ProblemError("port.where: the supports hold it still")
     conditions = Conditions(
         fixed,
@@ -102,7 +102,7 @@ def _fixed(problem: Problem, geometry: Geometry) -> np.ndarray:
         place = Selected(geometry, symmetry.where, f"symmetry[{index}]")
         normal, position = symmetry.plane
         fixed[place.nodes(), normal] = True
-        side = geometry.points[:, normal] - position
+        side = geometry.bounds[:, normal] - position
         if side.min() < -geometry.tolerance and side.max() > geometry.tolerance:
             place.fail("the plane cuts through the mesh; mesh one side of it only")
     return fixed
@@ -117,13 +117,12 @@ def _working_cases(problem: Problem, geometry: Geometry, fixed: np.ndarray) -> l
     uncertain = {load.case for load in problem.load if load.covariance is not None}
     working = []
     for case in load_cases(problem, geometry):
-        total = abs(case.force + case.body_force)
-        if total[~fixed].sum() > 1e-12 * total.sum():
+        sizes = abs(case.force + case.body_force)
+        total = geometry.total(sizes).sum()
+        if geometry.total(sizes * ~fixed).sum() > 1e-12 * total:
             working.append(case)
         elif not case.is_scatter and case.name not in uncertain:
-            cause = (
-                "acts only on nodes fixed in its direction" if total.any() else "adds up to zero"
-            )
+            cause = "acts only on nodes fixed in its direction" if total else "adds up to zero"
             raise ProblemError(f"load: case {case.name!r} {cause}")
     if not working:
         raise ProblemError("load: every load acts only on nodes fixed in its direction")
@@ -144,28 +143,32 @@ def _kept(problem: Problem, geometry: Geometry) -> np.ndarray:
     for value, regions in ((0, voids), (1, solids)):
         for region in regions:
             kept[region.node_mask] = value
+
+    def survives(region: Selected, value: int) -> bool:
+        reached = np.zeros(len(kept), dtype=bool)
+        reached[geometry.cells[region.cells()]] = True
+        return geometry.any_node(reached & (kept == value))
+
+    def meet(first: np.ndarray, second: np.ndarray) -> bool:
+        return geometry.anywhere(np.intersect1d(first, second).size)
+
     for solid in solids:
         for void in voids:
-            swallowed = (
-                any(
-                    not np.any(kept[geometry.cells[region.cells()]] == value)
-                    for value, region in ((0, void), (1, solid))
-                )
-                and np.intersect1d(solid.cells(), void.cells()).size
-            )
-            if swallowed or np.intersect1d(solid.core_cells(), void.core_cells()).size:
+            lost = not (survives(void, 0) and survives(solid, 1))
+            swallowed = lost and meet(solid.cells(), void.cells())
+            if swallowed or meet(solid.core_cells(), void.core_cells()):
                 solid.fail(f"overlaps {void.key}; a place cannot be both kept and empty")
     return kept
 
 
 def _check_room(problem: Problem, geometry: Geometry, kept: np.ndarray) -> None:
-    if not np.isnan(kept).any():
+    if not geometry.any_node(np.isnan(kept)):
         raise ProblemError("solid, void: the kept and empty regions leave nothing to design")
     target = problem.design.volume_fraction
-    if target is None or not (problem.design.constrains_volume or problem.design.match_volume):
+    if target is None or not problem.design.holds_volume:
         return
-    volumes = geometry.node_volumes / geometry.node_volumes.sum()
-    solid, room = volumes[kept == 1].sum(), volumes[kept != 0].sum()
+    volumes = geometry.node_volumes / geometry.total(geometry.node_volumes)
+    solid, room = geometry.total(volumes * (kept == 1)), geometry.total(volumes * (kept != 0))
     if solid >= target:
         raise ProblemError(
             f"design.volume_fraction: the solid regions alone fill {solid:.3f} of the volume, "
@@ -183,6 +186,6 @@ def _limit_shares(limit: Limit, geometry: Geometry, key: str) -> np.ndarray:
     if limit.displacement is not None:
         return place.shares()
     volumes = place.volume_weights()
-    if not volumes.any():
+    if not (total := geometry.total(volumes)):
         place.fail("holds no volume")
-    return volumes / volumes.sum()
+    return volumes / total

@@ -7,19 +7,58 @@ import firedrake
 import numpy as np
 from firedrake.mesh import plex_from_cell_list
 from mpi4py import MPI
+from petsc4py import PETSc
 
 from ..errors import ProblemError
 from ..parallel import from_root
 from .conditions import Conditions
-from .geometry import Geometry
+from .geometry import Geometry, Lattice
 from .shapes import HEXAHEDRON, TETRAHEDRON
+
+# DMPlex numbers the base of a 3D cell the other way round.
+PLEX_ORDER = {HEXAHEDRON: [0, 3, 2, 1, 4, 5, 6, 7], TETRAHEDRON: [0, 2, 1, 3]}
+NO_OVERLAP = (firedrake.DistributedMeshOverlapType.NONE, 0)
 
 
 @dataclass(frozen=True, eq=False)
 class Domain:
     mesh: firedrake.MeshGeometry
     numbers: np.ndarray  # of the nodes that this rank owns
-    grid: tuple[int, ...] | None = None
+    grid: tuple[int, ...] | None = None  # of a box: its cells per axis
+    lattice: Lattice | None = None
+    part: tuple[np.ndarray, np.ndarray] | None = None  # the corners of this rank's part of a box
+
+    def positions(self) -> np.ndarray:
+        """Of the owned nodes, in the lattice."""
+        assert self.lattice
+        return self.lattice.positions(self.mesh.coordinates.dat.data_ro)
+
+    def own_cells(self) -> np.ndarray:
+        """Their corners in Firedrake's order, as rows of its arrays with halos."""
+        nodes = self.mesh.coordinates.cell_node_map()
+        if not self.mesh.extruded:
+            return nodes.values
+        layers = np.arange(self.mesh.layers - 1, dtype=nodes.values.dtype)
+        return (nodes.values[:, None] + layers[:, None] * nodes.offset).reshape(-1, nodes.arity)
+
+    def fetch(self, owned: np.ndarray, numbers: np.ndarray) -> np.ndarray:
+        """A scalar field at any nodes, from the ranks that own them."""
+        comm = self.mesh.comm
+        by_number = PETSc.Vec().createMPI(comm.allreduce(len(owned)), comm=comm)
+        by_number.setValues(self.numbers.astype(PETSc.IntType), owned)
+        by_number.assemble()
+        wanted = PETSc.IS().createGeneral(numbers.astype(PETSc.IntType), comm=PETSc.COMM_SELF)
+        found = PETSc.Vec().createSeq(len(numbers), comm=PETSc.COMM_SELF)
+        PETSc.Scatter().create(by_number, wanted, found, None).scatter(by_number, found)
+        return found.array.copy()
+
+    def collect_garbage(self) -> None:
+        """In parallel, petsc4py frees nothing until all ranks ask together.
+
+        Unless they have once asked on the user's communicator, PETSc can also hang at exit.
+        """
+        for comm in (self.mesh.topology_dm.comm, self.mesh.comm):
+            PETSc.garbage_cleanup(comm)
 
     @cached_property
     def _all_numbers(self) -> list[np.ndarray]:
@@ -31,7 +70,7 @@ class Domain:
         return self.mesh.comm.scatter(None if whole is None else [whole[rows] for rows in owners])
 
     def gather(self, owned: np.ndarray) -> np.ndarray:
-        """The whole array on rank 0, and no rows elsewhere. For set-up and pictures only."""
+        """The whole array on rank 0, and no rows elsewhere. Not for a box, nor in the solve."""
         owners, parts = self._all_numbers, self.mesh.comm.gather(owned)
         if parts is None:
             return owned[:0]
@@ -42,27 +81,24 @@ def distribute(geometry: Geometry | None, comm: MPI.Comm) -> Domain:
     """Spread over the ranks a Geometry that rank 0 holds."""
     cells = labels = sizes = order = None
     if geometry is not None:
-        # DMPlex numbers the base of a 3D cell the other way round.
-        plex_order = {HEXAHEDRON: [0, 3, 2, 1, 4, 5, 6, 7], TETRAHEDRON: [0, 2, 1, 3]}
-        cells = geometry.cells[:, plex_order.get(geometry.shape, slice(None))]
+        cells = geometry.cells[:, PLEX_ORDER.get(geometry.shape, slice(None))]
         # Node numbers travel with the mesh in place of its coordinates.
         labels = np.zeros_like(geometry.points)
         labels[:, 0] = np.arange(len(labels))
         parts = _bisect(geometry.points[cells[:, 0]], np.arange(len(cells)), comm.size)
         sizes, order = [len(part) for part in parts], np.concatenate(parts).astype(np.int32)
-    dimension, grid, smallest = comm.bcast(
-        geometry and (geometry.dimension, geometry.grid, min(sizes or []))
+    dimension, lattice, smallest = comm.bcast(
+        geometry and (geometry.dimension, geometry.lattice, min(sizes or []))
     )
     if not smallest:
         raise ProblemError(f"mesh: has fewer cells than the {comm.size} ranks")
     plex = plex_from_cell_list(dimension, cells, labels, comm, name="firedrake_default_topology")
-    overlap = (firedrake.DistributedMeshOverlapType.NONE, 0)
     mesh = firedrake.Mesh(
         plex,
         comm=comm,
-        distribution_parameters={"partition": (sizes, order), "overlap_type": overlap},
+        distribution_parameters={"partition": (sizes, order), "overlap_type": NO_OVERLAP},
     )
-    domain = Domain(mesh, mesh.coordinates.dat.data_ro[:, 0].round().astype(int), grid)
+    domain = Domain(mesh, mesh.coordinates.dat.data_ro[:, 0].round().astype(int), lattice=lattice)
     mesh.coordinates.dat.data[:] = domain.scatter(geometry.points if geometry else None)
     return domain
 

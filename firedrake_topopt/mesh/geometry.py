@@ -1,14 +1,20 @@
-"""A whole mesh as arrays. One rank holds it, to set a problem up and to draw the result."""
+"""A mesh as arrays: whole on one rank, or a patch of a box on each."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ..errors import ProblemError
 from ..readers.record import no_indices
-from .shapes import HEXAHEDRON, QUADRILATERAL, Shape, shape_of
+from .shapes import Shape, shape_of
+
+if TYPE_CHECKING:
+    from mpi4py import MPI
+
+_LEAST_FILL = 0.02  # of its bounding box, for a mesh to be worth treating as a grid
 
 
 @dataclass(frozen=True)
@@ -42,6 +48,27 @@ class FileFacts:
 
 
 @dataclass(frozen=True, eq=False)
+class Patch:
+    """Makes a Geometry one of several that overlap. Only its owned nodes count."""
+
+    comm: "MPI.Comm"
+    owned: np.ndarray
+    bounds: np.ndarray  # of them all
+
+
+@dataclass(frozen=True, eq=False)
+class Lattice:
+    """A grid of equal cells along the axes, of which a mesh has some or all."""
+
+    origin: np.ndarray
+    spacing: np.ndarray
+    cells: np.ndarray
+
+    def positions(self, points: np.ndarray) -> np.ndarray:
+        return np.rint((points - self.origin) / self.spacing).astype(np.int32)
+
+
+@dataclass(frozen=True, eq=False)
 class Geometry:
     points: np.ndarray
     cells: np.ndarray
@@ -49,6 +76,7 @@ class Geometry:
     fields: dict[str, dict[str, Group]] = field(default_factory=dict)  # by name, then by value
     grid: tuple[int, ...] | None = None  # of a box: its cells per axis; nodes are in C order
     facts: FileFacts = FileFacts()
+    patch: Patch | None = None
 
     @property
     def dimension(self) -> int:
@@ -58,9 +86,52 @@ class Geometry:
     def shape(self) -> Shape:
         return shape_of(self.dimension, self.cells.shape[1])
 
+    def from_all(self, value: Any) -> list[Any]:
+        """This value of each patch. All must ask together, as for the next three."""
+        return self.patch.comm.allgather(value) if self.patch else [value]
+
+    def anywhere(self, found: Any) -> bool:
+        return any(self.from_all(bool(found)))
+
+    def total(self, nodal: np.ndarray) -> Any:
+        """Of the rows of all nodes."""
+        return sum(self.from_all(self.owned(nodal).sum(axis=0)))
+
+    def any_node(self, nodal: np.ndarray) -> bool:
+        return self.anywhere(self.owned(nodal).any())
+
+    def owned(self, nodal: np.ndarray) -> np.ndarray:
+        return nodal[self.patch.owned] if self.patch else nodal
+
+    @cached_property
+    def bounds(self) -> np.ndarray:
+        """The lowest and the highest corner."""
+        if self.patch:
+            return self.patch.bounds
+        return np.array([self.points.min(axis=0), self.points.max(axis=0)])
+
     @cached_property
     def extent(self) -> float:
-        return float(np.linalg.norm(np.ptp(self.points, axis=0)))
+        return float(np.linalg.norm(np.ptp(self.bounds, axis=0)))
+
+    @cached_property
+    def lattice(self) -> Lattice | None:
+        """If all cells are equal boxes along the axes, joined wherever they touch."""
+        if self.shape.is_simplex:
+            return None
+        sizes = np.ptp(self.bounds, axis=0)
+        cells = np.rint(sizes / np.ptp(self.points[self.cells[0]], axis=0))
+        if len(self.cells) < _LEAST_FILL * cells.prod():
+            return None
+        lattice = Lattice(self.bounds[0], sizes / cells, cells.astype(int))
+        positions = lattice.positions(self.points)
+        if abs((self.points - lattice.origin) / lattice.spacing - positions).max() > 1e-5:
+            return None
+        numbers = np.ravel_multi_index(tuple(positions.T), lattice.cells + 1)
+        corners = positions[self.cells]
+        lowest = np.ravel_multi_index(tuple(corners.min(axis=1).T), lattice.cells + 1)
+        distinct = np.bincount(numbers).max() == np.bincount(lowest).max() == 1
+        return lattice if distinct and np.all(np.ptp(corners, axis=1) == 1) else None
 
     @cached_property
     def corner_volumes(self) -> np.ndarray:
@@ -202,12 +273,20 @@ def components(first: np.ndarray, second: np.ndarray) -> np.ndarray:
 
 def box(size: Sequence[float], grid: Sequence[int]) -> Geometry:
     """Equal quadrilaterals or hexahedra that fill a box from the origin."""
+    points = box_points(size, grid, np.arange(np.add(grid, 1).prod()))
+    return Geometry(points, box_cells(grid), grid=tuple(grid))
+
+
+def box_points(size: Any, grid: Any, numbers: np.ndarray) -> np.ndarray:
     axes = [np.linspace(0, length, count + 1) for length, count in zip(size, grid, strict=True)]
-    points = np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1)
-    numbers = np.arange(points[..., 0].size, dtype=np.int32).reshape(points.shape[:-1])
-    corners = [
-        numbers[tuple(slice(step, step + count) for step, count in zip(corner, grid, strict=True))]
-        for corner in (QUADRILATERAL if len(grid) == 2 else HEXAHEDRON).corners
-    ]
-    cells = np.stack(corners, axis=-1).reshape(-1, len(corners))
-    return Geometry(points.reshape(-1, len(grid)), cells, grid=tuple(grid))
+    positions = np.unravel_index(numbers, np.add(grid, 1))
+    return np.column_stack([axis[along] for axis, along in zip(axes, positions, strict=True)])
+
+
+def box_cells(grid: Any, numbers: np.ndarray | None = None) -> np.ndarray:
+    """The corners of these cells, or of all."""
+    numbers = np.arange(np.prod(grid)) if numbers is None else numbers
+    nodes, shape = np.add(grid, 1), shape_of(len(grid), 2 ** len(grid))
+    lowest = np.ravel_multi_index(np.unravel_index(numbers, tuple(grid)), nodes)
+    steps = np.ravel_multi_index(tuple(np.transpose(shape.corners)), nodes)
+    return lowest.astype(np.int32)[:, None] + steps.astype(np.int32)

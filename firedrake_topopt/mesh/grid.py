@@ -10,8 +10,6 @@ from vtkmodules.vtkFiltersCore import vtkProbeFilter
 
 from .geometry import Geometry
 
-_CELL_TYPES = {"triangle": 5, "quad": 9, "tetra": 10, "hexahedron": 12}
-
 
 def _cloud(coordinates: np.ndarray) -> Any:
     points, grid = vtkPoints(), vtkUnstructuredGrid()
@@ -25,7 +23,7 @@ def as_grid(geometry: Geometry) -> Any:
     grid, cells = _cloud(geometry.points), vtkCellArray()
     corners = numpy_to_vtkIdTypeArray(geometry.cells.astype(np.int64).ravel(), deep=True)
     cells.SetData(geometry.cells.shape[1], corners)
-    grid.SetCells(_CELL_TYPES[geometry.shape.name], cells)
+    grid.SetCells(geometry.shape.in_vtk, cells)
     return grid
 
 

@@ -1,6 +1,7 @@
 """Loads as forces on nodes, gathered into cases."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -42,13 +43,13 @@ def load_cases(problem: Problem, geometry: Geometry) -> list[LoadCase]:
     Compliance is quadratic in the load, so those add up to exactly its expected value.
     """
     weights = {load.case: load.weight for load in problem.load if load.weight is not None}
-    nothing = np.zeros_like(geometry.points)
+    nothing = partial(np.zeros, geometry.points.shape)
     cases: dict[str, LoadCase] = {}
     scatter = []
     for index, load in enumerate(problem.load):
         key, weight = f"load[{index}]", weights.get(load.case, 1.0)
         place = Selected(geometry, load.where or Selection(), key)
-        case = cases.setdefault(load.case, LoadCase(load.case, weight, nothing * 1, nothing * 1))
+        case = cases.setdefault(load.case, LoadCase(load.case, weight, nothing(), nothing()))
         if load.body_force is not None or load.gravity is not None:
             case.body_force[:] += _body_force(load, place, problem)
         else:
@@ -56,7 +57,7 @@ def load_cases(problem: Problem, geometry: Geometry) -> list[LoadCase]:
         for number, deviation in enumerate(_deviations(load, geometry.dimension, key), 1):
             name = f"{load.case}, scatter {number} of {key}"
             force = np.outer(place.shares(), deviation)
-            scatter.append(LoadCase(name, weight, force, nothing, is_scatter=True))
+            scatter.append(LoadCase(name, weight, force, nothing(), is_scatter=True))
     return [*cases.values(), *scatter]
 
 
@@ -67,7 +68,7 @@ def _force(load: Load, place: Selected, thickness: float) -> np.ndarray:
     if load.moment is not None:
         return _couple(place, vector(load.moment, 2 * dimension - 3, f"{place.key}.moment"))
     areas, normals = place.surface_weights()
-    if not areas.any():
+    if not place.geometry.any_node(areas):
         place.nodes()
         place.fail("holds no part of the boundary; for a node, an edge or a volume use force")
     if load.traction is not None:
@@ -78,12 +79,12 @@ def _force(load: Load, place: Selected, thickness: float) -> np.ndarray:
 
 def _couple(place: Selected, moment: np.ndarray) -> np.ndarray:
     """Forces that vary linearly over the place, with this moment and no resultant."""
-    shares, points = place.shares(), place.geometry.points
-    modes = rotations(points - shares @ points)
-    inertia = np.einsum("anj,n,bnj->ab", modes, shares, modes)
+    geometry, shares = place.geometry, place.shares()
+    modes = rotations(geometry.points - geometry.total(shares[:, None] * geometry.points))
+    inertia = geometry.total(np.einsum("anj,n,bnj->nab", modes, shares, modes))
     amounts = np.linalg.lstsq(inertia, moment, rcond=1e-10)[0]
     missed = np.linalg.norm(inertia @ amounts - moment) > 1e-6 * np.linalg.norm(moment)
-    if missed or np.count_nonzero(shares) < 2:
+    if missed or geometry.total(shares != 0) < 2:
         place.fail("a moment needs nodes apart from each other, off its axis")
     return shares[:, None] * np.tensordot(amounts, modes, 1)
 
@@ -96,7 +97,7 @@ def _body_force(load: Load, place: Selected, problem: Problem) -> np.ndarray:
     else:
         per_volume = vector(load.body_force or (), dimension, f"{place.key}.body_force")
     volumes = place.volume_weights()
-    if not volumes.any():
+    if not place.geometry.any_node(volumes):
         place.cells()
         place.fail("holds no volume")
     return (problem.mesh.thickness or 1.0) * np.outer(volumes, per_volume)

@@ -1,5 +1,8 @@
 """Finding a rigid-body motion that the supports leave free."""
 
+from collections.abc import Callable
+from typing import Any
+
 import numpy as np
 
 from ..errors import ProblemError
@@ -15,7 +18,12 @@ def require_supported(geometry: Geometry, held: np.ndarray) -> None:
     for piece in range(count):
         nodes = slice(None) if count == 1 else np.unique(geometry.cells[pieces == piece])
         points = geometry.points[nodes]
-        motions = _free_motions(points, held[nodes])
+        anchors, directions = geometry.owned(geometry.points)[nodes], geometry.owned(held)[nodes]
+        anchored = directions.any(axis=1)
+        size = np.ptp(geometry.bounds if count == 1 else points, axis=0).max()
+        motions = _free_motions(
+            anchors[anchored], directions[anchored], size, lambda part: sum(geometry.from_all(part))
+        )
         if motions:
             body = (
                 "the body"
@@ -31,17 +39,19 @@ def _rounded(values: np.ndarray, scale: float) -> str:
     return f"({', '.join(f'{v if abs(v) > 1e-9 * scale else 0:.4g}' for v in values)})"
 
 
-def _free_motions(points: np.ndarray, held: np.ndarray) -> str:
-    dimension, size = points.shape[1], float(np.ptp(points, axis=0).max())
-    motions = [f"translation along {AXES[i]}" for i in np.flatnonzero(~held.any(axis=0))]
-    anchored = held.any(axis=1)
-    if not anchored.any():
+def _free_motions(
+    points: np.ndarray, held: np.ndarray, size: float, summed: Callable[[Any], Any]
+) -> str:
+    """Of the nodes that are held at all. `summed` adds up over the patches."""
+    dimension, counts = points.shape[1], summed(held.sum(axis=0))
+    motions = [f"translation along {AXES[i]}" for i in np.flatnonzero(counts == 0)]
+    if not counts.any():
         return ", ".join([*motions, "and every rotation"])
-    turns = rotations((points[anchored] - points[anchored].mean(axis=0)) / size)
+    turns = rotations((points - summed(points.sum(axis=0)) / summed(len(points))) / size)
     # What a translation can undo does not resist a rotation.
-    resisted = [turns[:, held[anchored, axis], axis] for axis in range(dimension)]
-    strain = np.hstack([part - part.mean(axis=1, keepdims=True) for part in resisted if part.size])
-    stiffness, axes = np.linalg.eigh(strain @ strain.T / strain.shape[1])
+    resisted = [(turns[:, held[:, axis], axis], counts[axis]) for axis in np.flatnonzero(counts)]
+    strain = np.hstack([part - summed(part.sum(axis=1))[:, None] / n for part, n in resisted])
+    stiffness, axes = np.linalg.eigh(summed(strain @ strain.T) / counts.sum())
     for axis in axes.T[stiffness < 1e-12]:
         aligned = abs(axis).max() > 1 - 1e-9
         name = AXES[abs(axis).argmax()] if aligned else f"the direction {_rounded(axis, 1)}"

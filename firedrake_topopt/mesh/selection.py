@@ -86,16 +86,17 @@ class Selected:
         return Group.union(parts)
 
     def _nothing(self) -> NoReturn:
-        points = self.geometry.points
+        geometry, points = self.geometry, self.geometry.points
         ranges = ", ".join(
             f"{axis} from {low:g} to {high:g}"
-            for axis, low, high in zip(AXES, points.min(axis=0), points.max(axis=0), strict=False)
+            for axis, low, high in zip(AXES, *geometry.bounds, strict=False)
         )
         miss = sum(
             (points[:, axis] - points[:, axis].clip(*span)) ** 2
             for axis, span in self.where.spans.items()
         )
-        nearest = ", ".join(f"{value:.9g}" for value in points[np.argmin(miss)])
+        _, best = min(geometry.from_all((np.min(miss), points[np.argmin(miss)].tolist())))
+        nearest = ", ".join(f"{value:.9g}" for value in best)
         hint = f"; the nearest node is ({nearest})" if self.where.spans else ""
         self.fail(f"matches nothing; the mesh has {ranges}{hint}")
 
@@ -124,7 +125,7 @@ class Selected:
         return self._candidates & self.contains(self.geometry.points, self.geometry.tolerance)
 
     def nodes(self) -> np.ndarray:
-        if not self.node_mask.any():
+        if not self.geometry.any_node(self.node_mask):
             self._nothing()
         return np.flatnonzero(self.node_mask)
 
@@ -152,7 +153,7 @@ class Selected:
         """Every cell that the region reaches into, so that a thin region never vanishes."""
         geometry, chosen = self.geometry, self._group_cells()
         overlap = self._overlap(geometry.cells[chosen])
-        chosen = chosen[overlap > 0 if np.any(overlap > 0) else overlap == 0]
+        chosen = chosen[overlap > 0 if geometry.anywhere(np.any(overlap > 0)) else overlap == 0]
         for shape in self.rounds:
             corners = geometry.points[geometry.cells[chosen]]
             middle = corners.mean(axis=1)
@@ -160,7 +161,7 @@ class Selected:
             if shape.radius < geometry.cell_sizes.max():
                 probes.append(np.clip(shape.center, corners.min(axis=1), corners.max(axis=1)))
             chosen = chosen[_distance(np.array(probes), shape).min(axis=0) < shape.radius]
-        if not len(chosen):
+        if not geometry.anywhere(len(chosen)):
             self._nothing()
         return chosen
 
@@ -220,6 +221,6 @@ class Selected:
         ]
         for place in places[0 if named_cells else 1 :]:
             weights = place()
-            if weights.any():
-                return weights / weights.sum()
+            if total := self.geometry.total(weights):
+                return weights / total
         self._nothing()

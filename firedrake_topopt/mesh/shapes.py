@@ -32,6 +32,11 @@ class Shape:
             return np.arange(len(self.corners))
         return np.ravel_multi_index(tuple(np.transpose(self.corners)), [2] * self.dimension)
 
+    @property
+    def in_vtk(self) -> int:
+        """VTK's number for this type of cell."""
+        return {"triangle": 5, "quad": 9, "tetra": 10, "hexahedron": 12}[self.name]
+
     @cached_property
     def quadrature(self) -> tuple[np.ndarray, np.ndarray]:
         """Points and weights, one point near each corner, exact for quadratics."""

@@ -25,9 +25,10 @@ class Model:
         conditions: Conditions,
         extensions: Extensions,
         plane: str = "strain",
+        on_grid: bool = False,
     ) -> None:
-        """`plane` holds where the problem gives none."""
-        self.body = body = Body(domain, conditions, problem.mesh, problem.material, plane)
+        """`plane` holds where the problem gives none. `on_grid` asks for a grid's own kernels."""
+        self.body = body = Body(domain, conditions, problem.mesh, problem.material, plane, on_grid)
         self.law = EasedLaw.of(problem, extensions.stiffness_law)
         self.lagrangian = Lagrangian(
             body.spaces,
@@ -39,8 +40,8 @@ class Model:
             stress_unit=problem.material.young_modulus,
         )
         self.state = State(body, self.lagrangian.costs, problem.design.holds_volume)
-        self.mechanics = Mechanics(self.lagrangian, self.law, self.state)
-        self.phase_energy = PhaseEnergy(self.lagrangian, self.state)
+        self.mechanics = Mechanics(self.lagrangian, self.law, self.state, on_grid)
+        self.phase_energy = PhaseEnergy(self.lagrangian, self.state, on_grid)
 
     def compliance(self) -> float:
         """Programs reach this through `reduced_functional(...).model`."""

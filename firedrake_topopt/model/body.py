@@ -1,13 +1,15 @@
 """What no design changes: the distributed mesh, its spaces, its supports and its loads."""
 
 from functools import cached_property
+from typing import Any
 
 import numpy as np
-from firedrake import Function, TestFunction, TrialFunction, assemble, grad, inner
+from firedrake import Function, TestFunction, TrialFunction, assemble
 from petsc4py import PETSc
 
 from ..elements.spaces import Spaces
 from ..formulations import Loads
+from ..grids.block import Grid
 from ..mesh.conditions import Conditions
 from ..mesh.distributed import Domain
 from ..parallel import total
@@ -24,6 +26,7 @@ class Body:
         mesh: tables.Mesh,
         material: tables.Material,
         plane: str,
+        on_grid: bool,
     ) -> None:
         self.domain, self.conditions, self.material = domain, conditions, material
         self.comm, self.box_size = domain.mesh.comm, mesh.size
@@ -33,27 +36,59 @@ class Body:
         self.weights = [case.weight for case in conditions.cases]
         self.free = ~conditions.fixed  # by node and direction
         self.movable = np.isnan(conditions.kept)  # the nodes whose phase may change
-        self.springs = conditions.springs / self.thickness
-        self.masses = assemble(TestFunction(spaces.phase) * spaces.dx).dat.data_ro
-        self.nodal_masses = assemble(TestFunction(spaces.phase) * spaces.nodal_dx).dat.data_ro
+        self.springs = _divided(conditions.springs, self.thickness)
+        if on_grid:
+            self.masses = self.nodal_masses = self.grid.masses()
+        else:
+            self.masses = assemble(TestFunction(spaces.phase) * spaces.dx).dat.data_ro
+            self.nodal_masses = assemble(TestFunction(spaces.phase) * spaces.nodal_dx).dat.data_ro
         self.volume = self.total(self.masses)
+        # What stands on the diagonal of fixed rows is free, but should resemble the rest.
+        size = self.volume / spaces.phase.dim()
+        self.typical_stiffness = material.young_modulus * size ** (1 - 2 / spaces.dimension)
+
+    @cached_property
+    def grid(self) -> Grid:
+        """Of a mesh that is part of a lattice."""
+        domain, lattice = self.domain, self.domain.lattice
+        assert lattice
+        cells: Any = domain.part
+        if cells is None:
+            points = domain.mesh.coordinates.dat.data_ro_with_halos
+            cells = lattice.positions(points)[domain.own_cells()].min(axis=1)
+        return Grid(self.comm, lattice.cells, lattice.spacing, cells, domain.positions())
 
     def total(self, values: np.ndarray | float) -> float:
         return total(self.comm, values)
 
     def mean_length(self, vectors: np.ndarray) -> float:
         """The volume average of ‖v‖, summed over the load cases."""
-        return self.total(np.linalg.norm(vectors, axis=-1) @ self.masses) / self.volume
+        lengths = np.sqrt(np.einsum("...i,...i", vectors, vectors))
+        return self.total(lengths @ self.masses) / self.volume
 
     def density(self, nodal: np.ndarray) -> Function:
         """The field whose integral over `nodal_dx` gives these nodal amounts."""
         field = Function(self.spaces.displacement if nodal.ndim > 1 else self.spaces.phase)
-        field.dat.data[:] = (nodal.T / self.nodal_masses).T
+        _divided(nodal.T, self.nodal_masses, field.dat.data.T)
         return field
+
+    @cached_property
+    def forces(self) -> list[tuple[np.ndarray, np.ndarray | None]]:
+        """Of each case: the nodal force, and the solid's weight unless this rank has none."""
+        return [
+            (
+                c.force / self.thickness,
+                c.body_force / self.thickness if c.body_force.any() else None,
+            )
+            for c in self.conditions.cases
+        ]
 
     def loads(self) -> list[Loads]:
         return [
-            Loads(c.weight, *(self.density(f / self.thickness) for f in (c.force, c.body_force)))
+            Loads(
+                c.weight,
+                *(self.density(_divided(f, self.thickness)) for f in (c.force, c.body_force)),
+            )
             for c in self.conditions.cases
         ]
 
@@ -62,7 +97,10 @@ class Body:
         space = self.spaces.phase
         return assemble(TrialFunction(space) * TestFunction(space) * self.spaces.dx).petscmat
 
-    @cached_property
-    def laplacian(self) -> PETSc.Mat:
-        trial, test = TrialFunction(self.spaces.phase), TestFunction(self.spaces.phase)
-        return assemble(inner(grad(trial), grad(test)) * self.spaces.dx).petscmat
+
+def _divided(
+    values: np.ndarray, by: np.ndarray | float, into: np.ndarray | None = None
+) -> np.ndarray:
+    """Zeros stay unwritten, and so take no memory."""
+    into = np.zeros(values.shape) if into is None else into
+    return np.divide(values, by, out=into) if values.any() else into

@@ -9,6 +9,7 @@ from firedrake import Constant
 from ufl.core.expr import Expr
 
 from .. import materials
+from ..constants import number
 from ..errors import ProblemError
 from ..problem import Problem
 from .body import Body
@@ -30,7 +31,7 @@ class EasedLaw:
 
     @property
     def setting(self) -> tuple[float, float]:
-        return float(self.easing), float(self.mild_exponent)
+        return number(self.easing), number(self.mild_exponent)
 
 
 def elasticity_of(body: Body, given: Any) -> np.ndarray | Expr:

@@ -1,16 +1,19 @@
 """The Lagrangian's terms in displacement, stress and strain, at the present state."""
 
 import logging
-from functools import partial
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
 from firedrake import Function
 
-from ..elements.condensation import Condensation
+from ..constants import number
+from ..elements.condensation import Condensation, Residual
 from ..elements.generic import FormCondensation
 from ..elements.kernels import TunedCondensation
 from ..formulations import Lagrangian
+from ..grids.element import GridElement
+from ..grids.law import PrintedLaw, Unprintable
 from .material import EasedLaw
 from .state import State
 
@@ -28,17 +31,35 @@ class Evaluation(NamedTuple):
 class Mechanics:
     """Works nothing out twice for one state and law."""
 
-    def __init__(self, lagrangian: Lagrangian, law: EasedLaw, state: State) -> None:
-        self.state, self.body, self._law = state, state.body, law
+    def __init__(self, lagrangian: Lagrangian, law: EasedLaw, state: State, on_grid: bool) -> None:
+        self.state, self.body, self._lagrangian, self._law = state, state.body, lagrangian, law
         self.has_own_terms = bool(lagrangian.mechanical_terms)
-        self._condensation = _condensation(lagrangian, state)
+        self.is_matrix_free = on_grid and _is_tuned(lagrangian) and _is_printable(law)
         self._condensed_at: object = None
+        self._gridded_at: object = None
         self._evaluated_at: object = None
 
     @property
     def revision(self) -> object:
         """Differs from an earlier one if the stiffness may."""
         return self.state.phase_revision, self._law.setting
+
+    @cached_property
+    def _condensation(self) -> Condensation:
+        return _condensation(self._lagrangian, self.state)
+
+    @cached_property
+    def _element(self) -> GridElement:
+        return GridElement(self.body.grid, self._lagrangian.elasticity)
+
+    @property
+    def element(self) -> GridElement:
+        """Where `is_matrix_free`."""
+        if self._gridded_at != self.revision:
+            law = self._law if number(self._law.easing) else self._law.final
+            self._element.set_phase(self.state.phase.dat.data_ro, law)
+            self._gridded_at = self.revision
+        return self._element
 
     @property
     def condensation(self) -> Condensation:
@@ -51,6 +72,13 @@ class Mechanics:
         """Of the stress and the strain."""
         return self.condensation.recover(self.state.displacements[case])
 
+    def residual(self, case: int) -> Residual:
+        """Of the cells alone, without loads and springs."""
+        displacement = self.state.displacements[case]
+        if self.is_matrix_free:
+            return self.element.residual(displacement.dat.data_ro)
+        return self.condensation.residual(displacement)
+
     def evaluate(self) -> Evaluation:
         if self._evaluated_at != (now := (self.revision, self.state.displacement_revision)):
             self._evaluation, self._evaluated_at = self._evaluate(), now
@@ -58,24 +86,38 @@ class Mechanics:
 
     def _evaluate(self) -> Evaluation:
         body, state = self.body, self.state
-        value, by_phase, imbalance = 0.0, np.zeros_like(body.masses), []
-        for case, force, displacement in zip(
-            body.conditions.cases, state.forces(), state.displacements, strict=True
-        ):
-            element, u = self.condensation.residual(displacement), displacement.dat.data_ro
-            springs = body.springs * u
-            value += case.weight * (element.value + body.total((force - springs / 2) * u))
-            weight_work = (case.body_force * u).sum(axis=1) / body.thickness
-            by_phase += case.weight * (element.by_phase + weight_work)
-            imbalance.append((element.by_displacement + force - springs) * body.free)
-        return Evaluation(value, by_phase, np.array(imbalance))
+        value, by_phase = 0.0, np.zeros_like(body.masses)
+        imbalance = np.empty((len(body.weights), *body.free.shape))
+        for case, (weight, force) in enumerate(zip(body.weights, state.forces(), strict=True)):
+            element, u = self.residual(case), state.displacements[case].dat.data_ro
+            springs, (_, self_weight) = body.springs * u, body.forces[case]
+            work = np.vdot(force, u) - np.vdot(springs, u) / 2
+            value += weight * (element.value + body.total(work))
+            by_phase += weight * element.by_phase
+            if self_weight is not None:
+                by_phase += weight * np.einsum("ni,ni->n", self_weight, u)
+            imbalance[case] = (element.by_displacement + force - springs) * body.free
+        return Evaluation(value, by_phase, imbalance)
+
+
+def _is_tuned(lagrangian: Lagrangian) -> bool:
+    return isinstance(lagrangian.elasticity, np.ndarray) and not lagrangian.mechanical_terms
+
+
+def _is_printable(law: EasedLaw) -> bool:
+    try:
+        PrintedLaw(law, (0, 1, 2))
+    except Unprintable:
+        log.info("The stiffness law depends on more than the phase: assembling, which is slower.")
+        return False
+    return True
 
 
 def _condensation(lagrangian: Lagrangian, state: State) -> Condensation:
     spaces, elasticity = lagrangian.spaces, lagrangian.elasticity
     free = Function(spaces.displacement)
     free.dat.data[:] = state.body.free
-    if isinstance(elasticity, np.ndarray) and not lagrangian.mechanical_terms:
+    if _is_tuned(lagrangian):
         return TunedCondensation(spaces, state.phase, lagrangian.law, elasticity, free)
     cause = "terms in the displacement, stress or strain"
     log.info(

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from firedrake import Function
 
+from ..constants import number
 from ..formulations import Costs
 from .body import Body
 
@@ -54,7 +55,7 @@ class State:
 
     @property
     def multiplier(self) -> float:
-        return float(self._costs.multiplier)
+        return number(self._costs.multiplier)
 
     @multiplier.setter
     def multiplier(self, value: float) -> None:
@@ -74,12 +75,14 @@ class State:
     def volume_excess(self, phi: np.ndarray) -> float:
         """∫(φ − v̄), the constraint's residual."""
         body = self.body
-        return body.total(body.masses * phi) - float(self._costs.volume_fraction) * body.volume
+        return body.total(body.masses * phi) - number(self._costs.volume_fraction) * body.volume
 
     def forces(self) -> list[np.ndarray]:
-        """On the nodes, for each load case."""
-        phi, body = self.phase.dat.data_ro[:, None], self.body
-        return [(c.force + phi * c.body_force) / body.thickness for c in body.conditions.cases]
+        """On the nodes, for each load case; not to be changed."""
+        phi = self.phase.dat.data_ro[:, None]
+        return [
+            force if weight is None else force + phi * weight for force, weight in self.body.forces
+        ]
 
     def resultant(self) -> list[float]:
         """The sum of all loads on the whole thickness, without weights or scatter."""
@@ -91,7 +94,7 @@ class State:
     def case_compliances(self) -> list[float]:
         """Of the whole thickness, as results report them."""
         body, works = self.body, zip(self.forces(), self.displacements, strict=True)
-        return [body.thickness * body.total(force * u.dat.data_ro) for force, u in works]
+        return [body.thickness * body.total(np.vdot(force, u.dat.data_ro)) for force, u in works]
 
     def compliance(self) -> float:
         return float(np.dot(self.body.weights, self.case_compliances()))

@@ -4,37 +4,36 @@ from typing import Any
 
 import numpy as np
 
-from ..mesh.conditions import Conditions
-from .design import Design
+from ..model import Body
+from .pieces import Pieces
 
 _MOST_LOAD_ON_VOID = 0.1
 _MOST_GREY = 0.5  # of the material
 _MOST_ENERGY_IN_VOID = 0.1
 
 
-def design_warnings(design: Design, conditions: Conditions) -> list[str]:
-    design = design.without_specks()
-    warnings, phase, volumes = [], design.phase, design.geometry.node_volumes
-    for case in conditions.cases:
-        sizes = np.linalg.norm(case.force * ~conditions.fixed, axis=1)
-        if sizes[phase < 0.5].sum() > _MOST_LOAD_ON_VOID * sizes.sum():
+def design_warnings(body: Body, design: Pieces) -> list[str]:
+    warnings, phase, pieces = [], design.phase, design.volumes
+    for case in body.conditions.cases:
+        sizes = np.linalg.norm(case.force * body.free, axis=1)
+        on_void, whole = body.total(sizes[phase < 0.5]), body.total(sizes)
+        if on_void > _MOST_LOAD_ON_VOID * whole:
             warnings.append(
-                f"{sizes[phase < 0.5].sum() / sizes.sum():.0%} of load case {case.name!r} acts on "
+                f"{on_void / whole:.0%} of load case {case.name!r} acts on "
                 "void. Set design.solid_under_loads = true, or allow more material."
             )
-    pieces = design.piece_volumes()
-    if len(pieces) > design.geometry.pieces().max() + 1:
+    if len(pieces) > design.in_mesh:
         warnings.append(
             f"The design falls into {len(pieces)} loose pieces; the largest holds "
             f"{pieces.max() / pieces.sum():.1%} of it. Refine the mesh, or allow more material."
         )
-    material = volumes * phase.clip(0, 1)
-    grey = material[phase < 0.9].sum()
+    amounts = body.masses * phase.clip(0, 1)
+    grey, material = body.total(amounts[phase < 0.9]), body.total(amounts)
     if not len(pieces):
         warnings.append("The design is empty or stays grey: the phase is nowhere above 0.5.")
-    elif grey > _MOST_GREY * material.sum():
+    elif grey > _MOST_GREY * material:
         warnings.append(
-            f"The design stays grey: {grey / material.sum():.0%} of its material has a phase "
+            f"The design stays grey: {grey / material:.0%} of its material has a phase "
             "below 0.9. Tighten solver.tolerance, narrow design.interface_width, or refine."
         )
     return warnings

@@ -5,20 +5,23 @@ files, and only after that do the old ones go, so a whole checkpoint exists at e
 """
 
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
+from math import prod
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
-from zipfile import BadZipFile
+from zipfile import BadZipFile, ZipFile
 
 import numpy as np
 
 from ..errors import ProblemError
-from ..mesh.geometry import Geometry
+from ..mesh.geometry import Geometry, box_cells, box_points
 from .storage import read_json, replacing, sync_folder, write_json
 
 if TYPE_CHECKING:
     from mpi4py import MPI
 
+_STRETCH = 100_000  # rows
 PART = r"state-\d+-\d+\.npz"
 
 
@@ -42,11 +45,30 @@ class Checkpoint:
         with replacing(self.folder / "mesh.npz") as file:
             np.savez(file, points=geometry.points, cells=geometry.cells, grid=geometry.grid or ())
 
+    def save_box(self, size: Sequence[float], grid: Sequence[int]) -> None:
+        """The same file, a stretch at a time."""
+        arrays: dict[str, tuple[int, Callable[[np.ndarray], np.ndarray]]] = {
+            "points": (prod(count + 1 for count in grid), partial(box_points, size, grid)),
+            "cells": (prod(grid), partial(box_cells, grid)),
+            "grid": (len(grid), np.array(grid).take),
+        }
+        self.folder.mkdir(exist_ok=True)
+        with replacing(self.folder / "mesh.npz") as file, ZipFile(file, "w") as archive:
+            for name, (count, rows) in arrays.items():
+                header = np.lib.format.header_data_from_array_1_0(rows(np.arange(1)))
+                header["shape"] = (count, *header["shape"][1:])
+                with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
+                    np.lib.format.write_array_header_1_0(member, header)
+                    for start in range(0, count, _STRETCH):
+                        member.write(rows(np.arange(start, min(start + _STRETCH, count))).tobytes())
+
+    def grid(self) -> tuple[int, ...] | None:
+        """The cells of a box."""
+        return tuple(self._read("mesh.npz", ["grid"])["grid"].tolist()) or None
+
     def geometry(self) -> Geometry:
-        stored = self._read("mesh.npz", ["points", "cells", "grid"])
-        return Geometry(
-            stored["points"], stored["cells"], grid=tuple(stored["grid"].tolist()) or None
-        )
+        stored = self._read("mesh.npz", ["points", "cells"])
+        return Geometry(stored["points"], stored["cells"], grid=self.grid())
 
     def save(
         self,

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from ..mesh.geometry import Geometry, components
+from ..mesh.geometry import Geometry, box, components
 
 Plane = tuple[int, float]  # the index of its normal axis, and its position
 _SPECK = 0.005  # of the material
@@ -26,6 +26,9 @@ class Design:
         design = self
         for axis, position in planes:
             geometry = design.geometry
+            if geometry.grid:
+                design = design._mirrored_box(axis, position)
+                continue
             off_plane = abs(geometry.points[:, axis] - position) > geometry.tolerance
             count = len(off_plane)
             twin = np.where(off_plane, count + np.cumsum(off_plane) - 1, np.arange(count))
@@ -37,9 +40,25 @@ class Design:
             design = Design(Geometry(points, cells), design.phase[source], fields)
         return design
 
+    def _mirrored_box(self, axis: int, position: float) -> "Design":
+        """It stays a box, since the plane is one of its faces."""
+        low, high = self.geometry.bounds.copy()
+        cells, at_low = np.array(self.geometry.grid), position < (low + high)[axis] / 2
+        along = cells[axis] - abs(np.arange(-cells[axis], cells[axis] + 1))
+        numbers = np.arange(len(self.phase)).reshape(cells + 1)
+        source = numbers.take(cells[axis] - along if at_low else along, axis).ravel()
+        size, cells[axis] = high - low, 2 * cells[axis]
+        low[axis] -= size[axis] * at_low
+        size[axis] *= 2
+        whole = box(size.tolist(), cells.tolist())
+        fields = {name: values[source] for name, values in self.fields.items()}
+        return Design(replace(whole, points=whole.points + low), self.phase[source], fields)
+
     def pieces(self) -> np.ndarray:
         """For each node, the number of its connected part of φ > ½; 0 for the void."""
         cells, solid = self.geometry.cells, self.phase > 0.5
+        if self.geometry.grid:
+            return label_grid(solid.reshape(np.add(self.geometry.grid, 1)))[0].ravel()
         cell, corner = np.nonzero(solid[cells])
         labels = np.zeros(len(solid), dtype=int)
         if len(cell):
@@ -49,11 +68,27 @@ class Design:
 
     def without_specks(self) -> "Design":
         """Without the tiny loose pieces that fill no cell: grey nodes that are no structure."""
-        labels, volumes = self.pieces(), self.piece_volumes()
-        real = np.concatenate([[True], volumes > _SPECK * volumes.sum()])
-        real[labels[self.geometry.cells].min(axis=1)] = True
+        labels = self.pieces()
+        volumes = np.bincount(labels, self.geometry.node_volumes)
+        fills = np.bincount(labels[self.geometry.cells].min(axis=1), minlength=len(volumes)) > 0
+        real = np.append(True, ~is_speck(volumes[1:], fills[1:]))
         return replace(self, phase=self.phase * real[labels])
 
     def piece_volumes(self) -> np.ndarray:
         """In the order of their numbers."""
         return np.bincount(self.pieces(), self.geometry.node_volumes)[1:]
+
+
+def is_speck(volumes: np.ndarray, fills_a_cell: np.ndarray) -> np.ndarray:
+    """For each piece."""
+    return (volumes <= _SPECK * volumes.sum()) & ~fills_a_cell
+
+
+def label_grid(solid: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """`Design.pieces` for a box of nodes, and the labels of those that fill a cell."""
+    from scipy.ndimage import label
+
+    labels = lowest = label(solid, np.ones((3,) * solid.ndim))[0]
+    for _ in solid.shape:
+        lowest = np.moveaxis(np.minimum(lowest[:-1], lowest[1:]), 0, -1)
+    return labels, np.flatnonzero(np.bincount(lowest.ravel())[1:]) + 1

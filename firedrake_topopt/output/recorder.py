@@ -11,6 +11,7 @@ from .checkpoint import Checkpoint
 from .design import Design
 from .fields import write_collection, write_fields
 from .history import Row, append_row, rows_until, write_history
+from .overview import with_overview
 from .quantities import Quantities
 from .storage import replacing, write_json
 
@@ -22,7 +23,6 @@ class Recorder:
     def __init__(self, folder: Path, setup: Setup, quantities: Quantities) -> None:
         self.folder, self.setup, self.quantities = folder, setup, quantities
         self.body, self.options = setup.model.body, setup.problem.output
-        self.planes = setup.problem.symmetry_planes
 
     def _own_files(self) -> folders.RunFolder:
         return folders.RunFolder(self.folder, self.setup.problem, self.body.comm.size)
@@ -39,7 +39,10 @@ class Recorder:
                 log.info(
                     "%s is left as it is; the problem as run is in %s.", folders.PROBLEM_FILE, copy
                 )
-            Checkpoint(self.folder).save_geometry(self.setup.geometry)
+            if self.setup.whole:
+                Checkpoint(self.folder).save_geometry(self.setup.whole.geometry)
+            else:
+                Checkpoint(self.folder).save_box(problem.mesh.size or (), problem.mesh.cells or ())
             write_history(self.folder / "history.csv", history)
 
         on_root(self.body.comm, clear)
@@ -48,11 +51,11 @@ class Recorder:
         comm, step = self.body.comm, int(row["step"])
         on_root(comm, lambda: append_row(self.folder / "history.csv", row))
         if self.options.series_every and step % self.options.series_every == 0:
-            write_fields(self.folder / "series" / f"step{step:06}", self.quantities.fields())
+            stem = self.folder / "series" / f"step{step:06}"
+            write_fields(stem, self.body.domain, self.quantities.fields())
             on_root(comm, lambda: self._list_series(step))
         if self.options.animation and step % (self.options.series_every or 1) == 0:
-            phase = self.body.domain.gather(self.setup.model.state.phi)
-            on_root(comm, lambda: self._draw_frame(Design(self.setup.geometry, phase), step))
+            with_overview(self.setup, {}, lambda design: self._draw_frame(design, step))
 
     def _numbered(self, pattern: str, last: int) -> dict[int, Path]:
         """A killed run may have left later steps behind."""
@@ -69,23 +72,23 @@ class Recorder:
         from . import pictures
 
         (self.folder / "frames").mkdir(exist_ok=True)
-        figure = pictures.phase_figure(design.mirrored(self.planes))
+        figure = pictures.phase_figure(design)
         pictures.save(figure, self.folder / "frames" / f"step{step:06}.png", dpi=70)
 
-    def finish(self, summary: dict[str, Any], history: list[Row], design: Design) -> None:
-        """`design` is whole on rank 0. summary.json comes last, and so vouches for the rest."""
-        comm, fields = self.body.comm, self.quantities.fields()
-        on_root(comm, lambda: self._own_files().remove_fields())
-        write_fields(self.folder / "fields" / "design", fields)
-        stress = {"von_mises": self.body.domain.gather(fields["von_mises"].dat.data_ro)}
+    def finish(self, summary: dict[str, Any], history: list[Row]) -> None:
+        """summary.json comes last, and so vouches for the rest."""
+        on_root(self.body.comm, lambda: self._own_files().remove_fields())
+        fields = self.quantities.fields()
+        write_fields(self.folder / "fields" / "design", self.body.domain, fields)
+        stress = {"von_mises": fields["von_mises"].dat.data_ro}
+        del fields  # the pictures need the room
 
-        def write() -> None:
+        def write(design: Design) -> None:
             write_collection(self.folder / "fields.pvd", {summary["steps"]: "fields/design.pvtu"})
-            whole = Design(design.geometry, design.phase, stress).mirrored(self.planes)
-            self._draw(whole, summary, history)
+            self._draw(design, summary, history)
             write_json(self.folder / "summary.json", summary)
 
-        on_root(comm, write)
+        with_overview(self.setup, stress, write)
 
     def _draw(self, design: Design, summary: dict[str, Any], history: list[Row]) -> None:
         # Only rank 0 pays for loading matplotlib and VTK.

@@ -1,9 +1,11 @@
 """The solid part of a design as triangles: its closed surface in 3D, its area in 2D."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
+from scipy.ndimage import map_coordinates
 from scipy.optimize import brentq
 from scipy.sparse import coo_array
 from vtkmodules.util.numpy_support import vtk_to_numpy
@@ -15,6 +17,7 @@ from ..errors import ProblemError
 from ..mesh.geometry import Geometry
 from ..mesh.grid import as_grid, attach, filtered, values_of
 from .design import Design
+from .marching import march
 
 _CLEARANCE = 0.02  # between the level and any node's value, so that no triangle collapses
 _SMOOTHING_PASSES = 10
@@ -53,26 +56,42 @@ class Extractor:
         around = geometry.to_nodes(geometry.cells, geometry.corner_volumes * cell_means)
         self._averaged = (design.phase + 2 * around / geometry.node_volumes) / 3
 
-        self._grid = filtered(vtkDataSetTriangleFilter(), as_grid(geometry))
+    @cached_property
+    def _simplices(self) -> Any:
+        geometry = self.design.geometry
+        grid = filtered(vtkDataSetTriangleFilter(), as_grid(geometry))
         inner = np.ones(len(geometry.points))
         inner[geometry.boundary_of(geometry.cells)] = 0
-        for name, values in {**design.fields, "inner": inner}.items():
-            attach(self._grid, name, values)
+        for name, values in {**self.design.fields, "inner": inner}.items():
+            attach(grid, name, values)
+        return grid
 
     def at(self, level: float = 0.5) -> Surface:
         geometry, height = self.design.geometry, self._averaged - level
         # No node changes side by the averaging, so thin members stay.
         solid = self.design.phase > level
-        attach(
-            self._grid,
-            "height",
-            np.where(solid, height.clip(_CLEARANCE), height.clip(max=-_CLEARANCE)),
-        )
-        self._grid.GetPointData().SetActiveScalars("height")
         if not solid.any():
             fields = {name: np.zeros(0) for name in self.design.fields}
             return Surface(geometry.points[:0], np.zeros((0, 3), dtype=int), fields)
-        clipped = filtered(vtkTableBasedClipDataSet(), self._grid)
+        height = np.where(solid, height.clip(_CLEARANCE), height.clip(max=-_CLEARANCE))
+        return self._marched(height) if len(geometry.grid or ()) == 3 else self._clipped(height)
+
+    def _marched(self, height: np.ndarray) -> Surface:
+        geometry = self.design.geometry
+        cells, (low, high) = np.array(geometry.grid), geometry.bounds
+        places, triangles = march(height.reshape(cells + 1))
+        fields = {
+            name: map_coordinates(values.reshape(cells + 1), places.T, order=1, mode="nearest")
+            for name, values in self.design.fields.items()
+        }
+        surface = Surface(low + places / cells * (high - low), triangles, fields)
+        return _smoothed(surface, np.minimum(places, cells - places).min(axis=1) > 0)
+
+    def _clipped(self, height: np.ndarray) -> Surface:
+        geometry = self.design.geometry
+        attach(self._simplices, "height", height)
+        self._simplices.GetPointData().SetActiveScalars("height")
+        clipped = filtered(vtkTableBasedClipDataSet(), self._simplices)
         skin = filtered(vtkDataSetSurfaceFilter(pass_through_cell_ids=True), clipped)
         skin = filtered(vtkTriangleFilter(), skin)
         data = {name: values_of(skin, name) for name in [*self.design.fields, "inner", "height"]}

@@ -200,8 +200,9 @@ class Solver(Table):
     max_time: Annotated[Number, POSITIVE] = 1e6
     time_step: Annotated[Number, POSITIVE] = 1e-2
     warm_up_steps: Annotated[Whole, Field(ge=0)] | None = None
+    coarse_steps: Annotated[Whole, Field(ge=0)] | None = None
     wall_time: Annotated[units.Seconds, POSITIVE] | None = None
-    linear_solver: Annotated[Literal["direct", "iterative"], ANY_CASE] | None = None
+    linear_solver: Annotated[Literal["direct", "iterative", "assembled"], ANY_CASE] | None = None
     petsc_options: dict[str, StrictBool | int | float | str] = Field(default_factory=dict)
     check_memory: StrictBool = True
     rules: Annotated[Literal["default", "paper"], ANY_CASE] = "default"

@@ -7,13 +7,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..constants import number
 from ..errors import SolverError
 from ..linear.arrays import diagonal_of
 from ..model import Snapshot
-from ..parameters import Traits
+from ..parameters import Ability, Traits
 from ..prepared import Setup
 from .bounds import restore_volume, unresolved_force
-from .frozen_stress import FrozenStressBound, clearing_price
+from .frozen_stress import FrozenStressBound, clearing_price, minimiser_kernel
 from .memory import Memory, Stored
 from .strategy import Step, Strategy
 from .warm_up import FULL_STEPS, WarmUp
@@ -49,19 +50,25 @@ class _Trial(NamedTuple):
 
 
 class Accelerated(Strategy[Momentum]):
-    traits = Traits(strategy="accelerated", tolerance=1e-2, warm_up_steps=FULL_STEPS, work=85)
+    traits = Traits(
+        strategy="accelerated",
+        abilities=frozenset({Ability.COARSE_START}),
+        tolerance=1e-2,
+        warm_up_steps=FULL_STEPS,
+        work=85,
+    )
 
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup)
         self.warm_up, self.law, self._slope = WarmUp(setup), setup.model.law, setup.solid.slope
         # Row sums bound the Laplacian on any mesh, and momentum is stable down to ¾ of a bound.
-        starts, _, entries = self.body.laplacian.getValuesCSR()
-        self._laplacian_bound = 0.75 * np.add.reduceat(abs(entries), starts[:-1])
+        self._laplacian_bound = 0.75 * self.phase_energy.laplacian_row_sums()
+        self._kernel = minimiser_kernel(self.body.comm)
 
-    def start(self) -> None:
-        self.warm_up.apply(0)
+    def start(self, taken: int = 0) -> None:
+        self.warm_up.apply(taken)
         self.balance()
-        self.memory = Momentum(self.state.phi, np.zeros_like(self.body.masses))
+        self.memory = Momentum(self.state.phi, np.zeros_like(self.body.masses), taken)
 
     def resume(self, stored: Stored) -> None:
         self.memory = Momentum.restored(stored)
@@ -116,6 +123,7 @@ class Accelerated(Strategy[Momentum]):
         phi, masses, caution = self.state.phi, self.body.masses, self.memory.caution
         by_phase = self.mechanics.evaluate().by_phase
         return FrozenStressBound(
+            kernel=self._kernel,
             phi=phi,
             residual=self.smooth_residual(),
             pull=(-by_phase).clip(1e-30 * self.viscosity * masses),
@@ -133,11 +141,11 @@ class Accelerated(Strategy[Momentum]):
 
     def _curvature(self, phi: np.ndarray) -> np.ndarray:
         """Of a parabola at each node that lies above the phase's own terms."""
-        masses, width = self.body.masses, float(self.costs.interface_width)
+        masses, width = self.body.masses, number(self.costs.interface_width)
         well = (2 - 12 * phi * (1 - phi)).clip(0) / width
         perimeter = masses * well + width * self._laplacian_bound
-        curvature = masses * (self.viscosity / _TIME_STEP + float(self.costs.volume_cost))
-        curvature += float(self.costs.perimeter_cost) * perimeter
+        curvature = masses * (self.viscosity / _TIME_STEP + number(self.costs.volume_cost))
+        curvature += number(self.costs.perimeter_cost) * perimeter
         if self.phase_energy.has_own_terms:  # theirs has no formula here
             curvature += abs(diagonal_of(self.phase_energy.smooth_tangent()))
         return curvature

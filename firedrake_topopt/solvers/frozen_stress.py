@@ -12,16 +12,22 @@ from dataclasses import dataclass
 from functools import cache, cached_property
 
 import numpy as np
+from mpi4py import MPI
 from scipy.optimize import brentq
-from scipy.special import wrightomega
 
+from ..compiled import Kernel, Library
 from ..errors import SolverError
+
+
+def minimiser_kernel(comm: MPI.Comm) -> Kernel:
+    return Library(comm, "solvers/omega.c").minimise
 
 
 @dataclass(frozen=True, kw_only=True)
 class FrozenStressBound:
     """Each array has a value for each node."""
 
+    kernel: Kernel
     phi: np.ndarray
     residual: np.ndarray  # ∂L/∂φ without the penalty
     pull: np.ndarray  # of the mechanics, for more material; positive
@@ -42,13 +48,11 @@ class FrozenStressBound:
 
     def minimiser(self, price: float) -> np.ndarray:
         """In closed form, by Wright's ω. `price` adds to the volume's multiplier."""
-        force, (at_zero, at_one) = price * self.masses, self._slopes_at_bounds
-        above, below = at_one + force < 0, at_zero + force > 0
-        penalty = self.bound_stiffness * (above | below)
-        slope = self.stiffness + penalty
-        drift = (self.residual + force + self.pull + penalty * (self.phi - above)) / slope
-        omega = wrightomega(np.log(self.pull * self.rate / slope) + self.rate * drift)
-        return self.phi + (omega / self.rate - drift)
+        minimiser = np.empty_like(self.phi)
+        terms = self.residual, self.pull, self.rate, self.stiffness, self.bound_stiffness
+        arrays = self.phi, *terms, self.masses, *self._slopes_at_bounds, minimiser
+        self.kernel(len(minimiser), float(price), *arrays)
+        return minimiser
 
 
 def clearing_price(excess: Callable[[float], float], guess: float) -> float:

@@ -4,8 +4,6 @@ import time
 from collections.abc import Callable
 from dataclasses import asdict, dataclass
 
-from petsc4py import PETSc
-
 from ..errors import SolverError
 from ..guidelines import Solid
 from .strategy import Strategy
@@ -64,8 +62,7 @@ class PseudoTimeLoop:
             except SolverError as error:
                 return str(error)
             longest_step = max(longest_step, self.elapsed() - now)
-            # In parallel, petsc4py frees nothing until all ranks ask together.
-            PETSc.garbage_cleanup(self.body.domain.mesh.topology_dm.comm)
+            self.body.domain.collect_garbage()
             request = record(row)
         return f"the error fell below the tolerance of {parameters.tolerance:g}"
 

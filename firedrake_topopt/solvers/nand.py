@@ -33,6 +33,7 @@ class Staggered(BackwardEuler[LaggedStep]):
         tolerance=1e-2,
         options_prefix="phase",
         work=1000,
+        uses_tape=True,
     )
 
     def __init__(self, setup: Setup) -> None:
@@ -43,7 +44,7 @@ class Staggered(BackwardEuler[LaggedStep]):
         tangent, given = self.phase_energy.smooth_tangent(), self.equilibrium.options
         self._solver = LinearSolver("phase", PRESETS["phase"], given, tangent)
 
-    def start(self) -> None:
+    def start(self, taken: int = 0) -> None:
         rest = self.at_rest()
         self.nested.evaluate(self.nested.goal, self.state.phi)
         self.memory = LaggedStep(**vars(rest), sensitivity=self._sensitivity())

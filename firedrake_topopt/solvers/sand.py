@@ -12,7 +12,7 @@ from ..prepared import Setup
 from .backward_euler import BackwardEuler, LastStep
 from .bounds import bordered
 from .memory import Stored
-from .monolithic import MonolithicSystem
+from .monolithic import monolithic_solver
 from .newton import RESIDUAL_TOLERANCE
 
 _REDUCTION = 1e-3
@@ -30,9 +30,9 @@ class Sand(BackwardEuler[LastStep]):
 
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup)
-        self.system = MonolithicSystem(self.equilibrium, self.rules.reduction)
+        self.system = monolithic_solver(self.equilibrium, self.rules.reduction)
 
-    def start(self) -> None:
+    def start(self, taken: int = 0) -> None:
         self.memory = self.at_rest()
 
     def resume(self, stored: Stored) -> None:
@@ -47,7 +47,7 @@ class Sand(BackwardEuler[LastStep]):
 
     def is_balanced(self) -> bool:
         total, state = self.body.total, self.state
-        noise = 1e-14 * self.equilibrium.typical_stiffness * total(abs(state.u))
+        noise = 1e-14 * self.body.typical_stiffness * total(abs(state.u))
         allowed = RESIDUAL_TOLERANCE * total(np.abs(state.forces())) + noise
         return total(abs(self.mechanics.evaluate().imbalance)) <= allowed
 
@@ -56,7 +56,7 @@ class Sand(BackwardEuler[LastStep]):
     ) -> Snapshot:
         self.counts.newton_iterations += 1
         imbalance = self.mechanics.evaluate().imbalance
-        self.system.assemble(tangent, penalty, new_multigrid=first)
+        self.system.linearise(tangent, penalty, new_multigrid=first)
         update, change = self.system.solve(residual, imbalance), 0.0
         if self.state.holds_volume:
             update, change = bordered(

@@ -39,8 +39,8 @@ class Strategy(ABC, Generic[M]):
         self.negligible_force = self.parameters.tolerance * self.viscosity * self.body.volume
 
     @abstractmethod
-    def start(self) -> None:
-        """Prepare the first step of a new run, from the state's phase."""
+    def start(self, taken: int = 0) -> None:
+        """Prepare the first step from the state's phase, `taken` steps into the warm-up."""
 
     @abstractmethod
     def resume(self, stored: Stored) -> None:

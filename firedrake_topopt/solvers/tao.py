@@ -55,6 +55,7 @@ class Tao(Strategy[Prices]):
         warm_up_steps=30,
         options_prefix="tao",
         work=1000,
+        uses_tape=True,
     )
 
     def __init__(self, setup: Setup) -> None:
@@ -66,7 +67,7 @@ class Tao(Strategy[Prices]):
         self.energy_scale = setup.solid.energy_rate * self.body.volume
         self._volume_penalty = 0.0  # of the step under way
 
-    def start(self) -> None:
+    def start(self, taken: int = 0) -> None:
         self.warm_up.apply(0)
         self.balance()
         self._replay(self.state.phi)

@@ -78,8 +78,9 @@ def _digest(problem: Problem, inputs: bytes) -> str:
     """Of all that decides a result."""
     tables = problem.model_dump(mode="json")
     tables["solver"].pop("wall_time")
-    if problem.solver.rules == "default":  # stored studies were named without this key
-        del tables["solver"]["rules"]
+    for key in ("rules", "coarse_steps"):  # stored studies were named without these
+        if key not in problem.solver.model_fields_set:
+            del tables["solver"][key]
     digest = sha256(json.dumps([VERSION, tables]).encode())
     digest.update(inputs)
     return digest.hexdigest()[:10]

@@ -15,7 +15,7 @@ from .. import signals
 from ..errors import ProblemError, TopoptError
 from ..estimates import sharing_memory
 from ..linear.solver import require_real_doubles
-from ..optimization import optimize
+from ..optimization import run_into
 from ..output.checkpoint import Checkpoint
 from ..output.folder import require_writable
 from ..output.storage import read_json
@@ -144,9 +144,7 @@ def _run(job: Job, team: MPI.Comm, afresh: bool) -> tuple[Outcome, str]:
             if any(team.allgather(signals.received())):
                 return Outcome(job.case, None, {"stop_reason": _STOPPED}, 3), _STOPPED
             with _without_progress():
-                summary = optimize(
-                    job.problem, output=job.folder, resume=not afresh, overwrite=afresh, comm=team
-                ).summary
+                summary = run_into(job.folder, job.problem, not afresh, afresh, team)
             note = summary["stop_reason"]
         outcome = Outcome(job.case, job.folder, summary, 0 if summary["converged"] else 3)
     except Exception as error:

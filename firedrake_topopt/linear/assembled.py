@@ -1,0 +1,53 @@
+"""The stiffness as a matrix, under a direct solver or an assembled multigrid."""
+
+import numpy as np
+from petsc4py import PETSc
+
+from ..model import Mechanics
+from .arrays import add_diagonal
+from .multigrid import box_prolongations, rigid_body_modes
+from .options import FACTORISATIONS, UserOptions
+from .solver import PRESETS, LinearSolver
+
+
+class AssembledStiffness:
+    """Implements `Stiffness`."""
+
+    def __init__(self, mechanics: Mechanics, direct: bool, options: UserOptions) -> None:
+        self._mechanics, self._body = mechanics, mechanics.body
+        self.update()
+        self.solver = self._solver(direct, options)
+
+    def update(self) -> None:
+        body, self.matrix = self._body, self._mechanics.condensation.stiffness()
+        add_diagonal(self.matrix, np.where(body.free, body.springs, body.typical_stiffness))
+
+    def _solver(self, direct: bool, options: UserOptions) -> LinearSolver:
+        comm, domain = self._body.comm, self._body.domain
+        # The user's preconditioner decides which preset goes with it.
+        method = options.own("elasticity").get("pc_type")
+        direct = method in FACTORISATIONS if method else direct
+        name, prolongations = f"elasticity {'direct' if direct else 'iterative'}", []
+        if direct:
+            name += ", one rank" * (comm.size == 1 and method != "lu" and _has_cholmod())
+        else:
+            points = domain.mesh.coordinates.dat.data_ro
+            self.matrix.setNearNullSpace(rigid_body_modes(self.matrix, points, comm))
+            if method in (None, "mg") and domain.grid and (size := self._body.box_size):
+                prolongations = box_prolongations(domain.grid, size, domain.numbers, comm)
+            name += ", box" if prolongations else ""
+        self.matrix.setOption(PETSc.Mat.Option.SPD, True)
+        self.matrix.setOption(PETSc.Mat.Option.SYMMETRY_ETERNAL, True)
+
+        def configure(ksp: PETSc.KSP) -> None:
+            if prolongations:
+                ksp.pc.setType("mg")
+                ksp.pc.setMGLevels(len(prolongations) + 1)
+            for level, prolongation in enumerate(prolongations, 1):
+                ksp.pc.setMGInterpolation(level, prolongation)
+
+        return LinearSolver("elasticity", PRESETS[name], options, self.matrix, configure)
+
+
+def _has_cholmod() -> bool:
+    return bool(PETSc.Sys.hasExternalPackage("suitesparse"))

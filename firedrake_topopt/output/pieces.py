@@ -1,0 +1,52 @@
+"""The connected pieces of a distributed design."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..grids.block import Grid
+from ..mesh.geometry import components
+from ..parallel import from_root, on_root
+from ..prepared import Setup
+from .design import Design, is_speck, label_grid
+
+
+class Pieces(NamedTuple):
+    phase: np.ndarray  # of this rank's nodes, without the specks
+    volumes: np.ndarray  # of the other pieces
+    in_mesh: int  # how many pieces the mesh itself has
+
+
+def pieces_of(setup: Setup, phi: np.ndarray) -> Pieces:
+    body = setup.model.body
+    if body.domain.part:
+        return _of_box(body.grid, phi)
+    whole = body.domain.gather(phi)
+
+    def clean() -> Design:
+        assert setup.whole
+        return Design(setup.whole.geometry, whole).without_specks()
+
+    design = on_root(body.comm, clean)
+    counts = from_root(
+        body.comm, lambda: (design.piece_volumes(), design.geometry.pieces().max() + 1)
+    )
+    return Pieces(body.domain.scatter(design.phase if design else None), *counts)
+
+
+def _of_box(grid: Grid, phi: np.ndarray) -> Pieces:
+    """Each rank labels its own block; only the labels that meet, and their volumes, are shared."""
+    comm, labels = grid.comm, grid.zeros()
+    own, filled = label_grid(grid.on_nodes(grid.consistent(phi))[0] > 0.5)
+    counts = comm.allgather(int(own.max()))
+    first = sum(counts[: comm.rank])
+    grid.on_nodes(labels)[0] = np.where(own > 0, own + first, 0)
+    pairs = [np.reshape(pair, (2, -1)) for pair in grid.exchanged(labels)]
+    links = np.unique(np.hstack([np.full((2, 1), sum(counts)), *pairs]), axis=1).astype(int)
+    pieces = components(*np.hstack(comm.allgather(links)))  # the void's label 0 stays 0
+
+    of_node, count = pieces[labels[0, grid.owned].astype(int)], pieces.max() + 1
+    volumes = comm.allreduce(np.bincount(of_node, grid.masses(), count))[1:]
+    fills = comm.allreduce(np.bincount(pieces[filled + first], minlength=count))[1:] > 0
+    real = ~is_speck(volumes, fills)
+    return Pieces(phi * np.append(True, real)[of_node], volumes[real], 1)
