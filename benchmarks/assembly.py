@@ -5,12 +5,14 @@ import timeit
 
 from firedrake import Constant, Identity, TestFunction, TrialFunction, grad, inner, sym, tr
 
-from benchmarks.cantilever import cantilever
+from benchmarks.problems import cantilever
 from firedrake_topopt import Extensions, Problem
 from firedrake_topopt.model import assembler
 from firedrake_topopt.preparation import prepare
 
-setup = prepare(Problem.from_dict(cantilever([40, 20, 20])), Extensions())
+setup = prepare(
+    Problem.from_dict(cantilever([40, 20, 20]), {"solver.linear_solver": "assembled"}), Extensions()
+)
 spaces, state, mechanics = setup.model.body.spaces, setup.model.state, setup.model.mechanics
 space = spaces.displacement
 strain, test = sym(grad(TrialFunction(space))), sym(grad(TestFunction(space)))

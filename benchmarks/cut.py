@@ -1,69 +1,56 @@
-"""Cut compliance: a design resampled on a finer grid, its densest 40% made solid, solved again."""
+"""Cut compliance: a design on a finer grid, with its densest share made solid, solved again."""
 
 import json
 import sys
 
 import numpy as np
-from firedrake import Function, FunctionSpace, VectorFunctionSpace
 from mpi4py import MPI
 from scipy.ndimage import map_coordinates
 
-from benchmarks.cantilever import VOLUME_FRACTION, cantilever
-from firedrake_topopt.extensions import Extensions
-from firedrake_topopt.linear.equilibrium import Equilibrium
-from firedrake_topopt.linear.options import UserOptions
-from firedrake_topopt.mesh.conditions import build_conditions
-from firedrake_topopt.mesh.distributed import distribute, scatter_conditions
-from firedrake_topopt.mesh.geometry import box
-from firedrake_topopt.model import Model
-from firedrake_topopt.parallel import on_root
-from firedrake_topopt.problem import Problem
+from firedrake_topopt import Extensions, Problem
+from firedrake_topopt.preparation import prepare
 
 REFINEMENT = {2: 4, 3: 2}
 VOID_STIFFNESS = 1e-6
 
 
-def solid_cells(design: np.ndarray, cells: np.ndarray, fine: np.ndarray) -> np.ndarray:
+def solid_cells(design: np.ndarray, cells: np.ndarray, share: float) -> np.ndarray:
     """`design` holds values at the nodes of `cells`, or at their centres."""
-    offset = 0.5 if design.shape == tuple(cells) else 0.0
-    axes = [(np.arange(m) + 0.5) * n / m - offset for n, m in zip(cells, fine, strict=True)]
+    offset, factor = 0.5 if design.shape == tuple(cells) else 0.0, REFINEMENT[len(cells)]
+    axes = [(np.arange(factor * count) + 0.5) / factor - offset for count in cells]
     values = map_coordinates(design, np.meshgrid(*axes, indexing="ij"), order=1, mode="nearest")
     solid = np.zeros(values.size, dtype=bool)
-    solid[np.argsort(-values, axis=None, kind="stable")[: round(VOLUME_FRACTION * values.size)]] = 1
+    solid[np.argsort(-values, axis=None, kind="stable")[: round(share * values.size)]] = 1
     return solid.reshape(values.shape)
 
 
-def cut_compliances(designs: list[np.ndarray], cells: list[int]) -> list[float]:
-    comm, fine = MPI.COMM_WORLD, REFINEMENT[len(cells)] * np.array(cells)
-    problem = Problem.from_dict(cantilever(fine.tolist()))
-    geometry = on_root(comm, lambda: box(problem.mesh.size, problem.mesh.cells))
-    domain = distribute(geometry, comm)
-    conditions = scatter_conditions(
-        on_root(comm, lambda: build_conditions(problem, geometry)), domain
+def cut_compliances(problem: Problem, designs: list[np.ndarray]) -> list[float]:
+    cells = np.array(problem.mesh.cells)
+    fine = {"mesh.cells": REFINEMENT[len(cells)] * cells, "solver": {"linear_solver": "iterative"}}
+    setup = prepare(problem.with_settings(fine), Extensions(), private_mesh=True)
+    state, equilibrium, element = (
+        setup.model.state,
+        setup.equilibrium,
+        setup.model.mechanics.element,
     )
-    stiffness = Function(FunctionSpace(domain.mesh, "DG", 0)).assign(1)
-    model = Model(problem, domain, conditions, Extensions(stiffness_law=lambda _: stiffness))
-    preset = "direct" if len(cells) == 2 else "iterative"
-    equilibrium = Equilibrium(model.mechanics, preset, UserOptions({}))
-    centres = Function(VectorFunctionSpace(domain.mesh, "DG", 0)).interpolate(
-        domain.mesh.coordinates
-    )
-    index = tuple((centres.dat.data_ro / problem.mesh.size * fine).astype(int).T)
+    equilibrium.fall_back(1)  # double precision
+    own = tuple(map(slice, element.grid.low, element.grid.high))
     compliances = []
     for design in designs:
-        solid = solid_cells(design, np.array(cells), fine)
-        stiffness.dat.data[:] = np.where(solid[index], 1, VOID_STIFFNESS)
-        model.state.outdate()
-        model.state.set_displacements(0 * model.state.u)
-        equilibrium.solve(1e-3)  # the error in the energy is the square of this reduction
-        compliances.append(2 * model.mechanics.evaluate().value)
+        solid = solid_cells(design, cells, problem.design.volume_fraction)[own]
+        element.grid.on_cells(element.law)[:] = np.where(solid, 1, VOID_STIFFNESS)
+        equilibrium.stiffness.update()
+        state.set_displacements(0 * state.u)
+        equilibrium.solve(1e-5)
+        assert equilibrium.fallbacks == 1, "a matrix would not have this stiffness"
+        compliances.append(state.compliance())
     return compliances
 
 
 def main() -> None:
-    """Arguments: the cells, as in 80x40x40, then .npy files. Prints a JSON list."""
-    cells = [int(count) for count in sys.argv[1].split("x")]
-    compliances = cut_compliances([np.load(path) for path in sys.argv[2:]], cells)
+    """Arguments: a box's problem file, then .npy files. Prints a JSON list."""
+    designs = [np.load(path) for path in sys.argv[2:]]
+    compliances = cut_compliances(Problem.from_file(sys.argv[1]), designs)
     if MPI.COMM_WORLD.rank == 0:
         print(json.dumps(compliances))
 

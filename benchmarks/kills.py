@@ -14,7 +14,7 @@ from pathlib import Path
 import numpy as np
 import psutil
 
-from benchmarks.cantilever import cantilever
+from benchmarks.problems import cantilever
 from benchmarks.processes import optimise, run_command
 from firedrake_topopt.output.checkpoint import Checkpoint
 from firedrake_topopt.output.history import read_history

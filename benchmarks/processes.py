@@ -6,6 +6,7 @@ import os
 import subprocess
 import sys
 import time
+from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -13,28 +14,33 @@ from typing import Any
 import psutil
 import tomli_w
 
+_LEAST_RANK_BYTES = 150e6  # launchers and compilers take less
+
 
 def launcher(ranks: int) -> list[str]:
-    return ["mpiexec", "-n", str(ranks), sys.executable] if ranks > 1 else [sys.executable]
+    """With -P, so that PYTHONPATH alone decides which checkout runs."""
+    return [*["mpiexec", "-n", str(ranks)] * (ranks > 1), sys.executable, "-P"]
 
 
-def measure(command: Sequence[Any], log: Path, **environment: str) -> dict[str, float]:
-    """Seconds, and the peak in GiB of the resident memory of all its processes together."""
+def measure(command: Sequence[Any], log: Path, **environment: str) -> dict[str, Any]:
+    """Seconds, and the peak in GiB of the resident memory: of all its processes, and of each."""
     log.parent.mkdir(parents=True, exist_ok=True)
     with log.open("w") as output:
-        started, peak = time.perf_counter(), 0
+        started, peak, peaks = time.perf_counter(), 0, Counter()
         process = psutil.Popen(
             list(map(str, command)), stdout=output, stderr=output, env=os.environ | environment
         )
         while process.poll() is None:
             with contextlib.suppress(psutil.Error):
                 family = [process, *process.children(recursive=True)]
-                peak = max(peak, sum(member.memory_info().rss for member in family))
+                sizes = Counter({member.pid: member.memory_info().rss for member in family})
+                peak, peaks = max(peak, sizes.total()), peaks | sizes
             with contextlib.suppress(psutil.TimeoutExpired, subprocess.TimeoutExpired):
                 process.wait(0.25)
     if process.returncode not in (0, 3):
         raise RuntimeError(f"{command[0]} failed; see {log}")
-    return {"process_seconds": time.perf_counter() - started, "gib": peak / 2**30}
+    each = [size / 2**30 for _, size in sorted(peaks.items()) if size > _LEAST_RANK_BYTES]
+    return {"process_seconds": time.perf_counter() - started, "gib": peak / 2**30, "each_gib": each}
 
 
 def run_command(tables: dict[str, Any], folder: Path, ranks: int) -> list[str]:
