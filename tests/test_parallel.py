@@ -136,6 +136,13 @@ from firedrake_topopt import Problem, optimize
 for steps in (1, 2):
     problem = Problem.from_file({str(path)!r}, {{"solver.max_steps": steps}})
     optimize(problem, output={str(tmp_path / "run")!r}, resume=True)
+
+# Python's collector may leave PETSc garbage on some ranks only, which must not hang the exit.
+from petsc4py import PETSc
+uneven = PETSc.Vec().create(PETSc.COMM_WORLD)
+if PETSc.COMM_WORLD.rank == 0:
+    uneven.destroy()
+del uneven
 """
     done = python("-c", program, ranks=3)
     assert done.returncode == 0 and summary(tmp_path / "run")["steps"] == 2, done.stderr

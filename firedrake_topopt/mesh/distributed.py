@@ -1,7 +1,7 @@
 """A Firedrake mesh whose nodes know their numbers in the whole Geometry."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 
 import firedrake
 import numpy as np
@@ -53,12 +53,10 @@ class Domain:
         return found.array.copy()
 
     def collect_garbage(self) -> None:
-        """In parallel, petsc4py frees nothing until all ranks ask together.
-
-        Unless they have once asked on the user's communicator, PETSc can also hang at exit.
-        """
-        for comm in (self.mesh.topology_dm.comm, self.mesh.comm):
-            PETSc.garbage_cleanup(comm)
+        """In parallel, petsc4py frees nothing until all ranks ask together."""
+        if self.mesh.comm == MPI.COMM_WORLD:
+            _keep_the_world()
+        PETSc.garbage_cleanup(self.mesh.topology_dm.comm)
 
     @cached_property
     def _all_numbers(self) -> list[np.ndarray]:
@@ -75,6 +73,16 @@ class Domain:
         if parts is None:
             return owned[:0]
         return np.concatenate(parts)[np.argsort(np.concatenate(owners))]
+
+
+@cache
+def _keep_the_world() -> None:
+    """At exit PETSc collects garbage on the world, but only on ranks that still have a list of it.
+
+    Those would wait for ever for the others. An object that is never freed keeps the list on all.
+    """
+    PETSc.Vec().create(PETSc.COMM_WORLD).incRef()
+    PETSc.garbage_cleanup(PETSc.COMM_WORLD)
 
 
 def distribute(geometry: Geometry | None, comm: MPI.Comm) -> Domain:
