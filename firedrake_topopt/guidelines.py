@@ -11,7 +11,7 @@ from .errors import ProblemError, SolverError
 from .formulations import Costs
 from .linear.equilibrium import Equilibrium
 from .parallel import largest
-from .parameters import Ability, Parameters, Traits
+from .parameters import Parameters, Traits
 from .problem import Problem
 from .problem.tables import VOLUME_CONSTRAINT, VOLUME_MINIMIZATION
 
@@ -118,7 +118,7 @@ def derive_parameters(
 
 def _coarse_steps(problem: Problem, traits: Traits, box: Sequence[int] | None, warm_up: int) -> int:
     given, fresh = problem.solver.coarse_steps, not isinstance(problem.design.initial, Path)
-    if not (box and fresh and Ability.COARSE_START in traits.abilities):
+    if not (box and fresh and traits.starts_coarse):
         return 0
     large = prod(box) >= LARGE_BOX[len(box)] and min(box) >= THICK_BOX
     return round(COARSE_SHARE * warm_up) * large if given is None else min(given, warm_up)

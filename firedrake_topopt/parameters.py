@@ -10,7 +10,6 @@ class Ability(Enum):
 
     RESPONSES = "other objectives, limits and constraints"
     PAPERS_RULES = "the paper's rules"
-    COARSE_START = "steps on a coarser grid"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -22,6 +21,7 @@ class Traits:
     abilities: frozenset[Ability] = frozenset()
     tolerance: float  # the defaults
     warm_up_steps: int = 0  # 0 if it has no warm-up
+    starts_coarse: bool = False  # can take some of them on a coarser grid
     options_prefix: str | None = None  # of its own solver, in solver.petsc_options
     work: float  # of a run, in steps of one elasticity solve
     memory: float = 1.0  # over that of the elasticity solve alone

@@ -71,10 +71,16 @@ class GridElement:
         self._kernels.product(*self._displace(u), self._u, self._force)
         return self.grid.rows(self.grid.sum_up(self._force), into)
 
+    def _derivatives(self, rate: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The Lagrangian's, from those of the stored energy that a kernel has just added up."""
+        grid = self.grid
+        by_phase, by_u = (grid.rows(grid.sum_up(part), factor=-1) for part in (rate, self._force))
+        return by_phase, by_u
+
     def residual(self, u: np.ndarray) -> Residual:
         grid, rate = self.grid, self.grid.zeros()
         self._kernels.residual(*self._displace(u), self._slope, self._u, self._force, rate)
-        by_phase, by_u = (grid.rows(grid.sum_up(part), factor=-1) for part in (rate, self._force))
+        by_phase, by_u = self._derivatives(rate)
         return Residual(grid.comm.allreduce(float(np.vdot(by_u, u))) / 2, by_phase, by_u)
 
     def _second_derivative(self) -> np.ndarray:
@@ -97,8 +103,7 @@ class GridElement:
         self._tangent_kernels.linearised(
             *self._displace(u), *laws, self._u, *direction, self._force, rate
         )
-        by_phase, by_u = (grid.rows(grid.sum_up(part), factor=-1) for part in (rate, self._force))
-        return by_phase, by_u
+        return self._derivatives(rate)
 
     def phase_diagonal(self, u: np.ndarray) -> np.ndarray:
         """About that of the second derivative by the phase: a share of its law's row sums."""

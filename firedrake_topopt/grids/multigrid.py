@@ -20,6 +20,12 @@ _LOWEST = 0.05  # of the largest eigenvalue: the smoother leaves what lies below
 _CHEAP_FACTORING = 3e7  # operations
 
 
+def coarsening(cells: np.ndarray, spacing: np.ndarray) -> np.ndarray:
+    """2 or 1 for each axis. Long cells are left alone until the short ones have caught up."""
+    spacing = np.where(cells > 1, spacing, np.inf)
+    return np.where(spacing < 1.5 * spacing.min(), 2, 1)
+
+
 def _chebyshev(sweeps: int) -> list[tuple[float, float]]:
     """Each sweep's factors on the last step and on the residual, for eigenvalues up to 1."""
     centre, radius = (1 + _LOWEST) / 2, (1 - _LOWEST) / 2
@@ -53,9 +59,7 @@ class _Level:
 
 class _Transfer:
     def __init__(self, fine: Block) -> None:
-        # Long cells are left alone until the short ones have caught up.
-        spacing = np.where(fine.cells > 1, fine.spacing, np.inf)
-        self.factor = factor = np.where(spacing < 1.5 * spacing.min(), 2, 1)
+        self.factor = factor = coarsening(fine.cells, fine.spacing)
         cells, high = -(-fine.cells // factor), -(-fine.high // factor)
         self.fine = fine
         self.coarse = Block(fine.comm, cells, fine.spacing * factor, fine.low // factor, high)

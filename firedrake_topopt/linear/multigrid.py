@@ -6,6 +6,7 @@ import numpy as np
 from mpi4py import MPI
 from petsc4py import PETSc
 
+from ..grids.multigrid import coarsening
 from ..mesh.loads import rotations
 from ..parallel import total
 
@@ -38,9 +39,7 @@ def box_prolongations(
     indices = np.column_stack(np.unravel_index(numbers, cells + 1))
     matrices: list[PETSc.Mat] = []
     while np.prod(cells + 1) > _COARSEST_NODES:
-        # Long cells are left alone until the short ones have caught up.
-        spacing = np.where(cells > 1, np.array(size) / cells, np.inf)
-        stride = np.where(spacing < 1.5 * spacing.min(), 2, 1)
+        stride = coarsening(cells, np.array(size) / cells)
         coarse_cells = -(-cells // stride)
         below, above = indices // stride, -(-indices // stride)
         below = np.where(indices == cells, above, below)

@@ -11,7 +11,7 @@ from ..constants import number
 from ..errors import SolverError
 from ..linear.arrays import diagonal_of
 from ..model import Snapshot
-from ..parameters import Ability, Traits
+from ..parameters import Traits
 from ..prepared import Setup
 from .bounds import restore_volume, unresolved_force
 from .frozen_stress import FrozenStressBound, clearing_price, minimiser_kernel
@@ -52,9 +52,9 @@ class _Trial(NamedTuple):
 class Accelerated(Strategy[Momentum]):
     traits = Traits(
         strategy="accelerated",
-        abilities=frozenset({Ability.COARSE_START}),
         tolerance=1e-2,
         warm_up_steps=FULL_STEPS,
+        starts_coarse=True,
         work=85,
     )
 
