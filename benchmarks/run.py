@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from benchmarks import peers
 from benchmarks.problems import HERE, named
 from benchmarks.processes import launcher, measure, optimise
 from benchmarks.targets import Run, against_targets
@@ -20,8 +21,6 @@ from firedrake_topopt.output.history import read_history
 
 RANKS, RELEASE = 2, "3e186ee"
 PEER_OPTIMIZERS = ("mma", "oc")
-# Of pyMOTO's solvers and smoothing counts, these were quickest.
-PEER_SOLVERS = {2: ["--solver", "cholmod"], 3: ["--solver", "multigrid", "--smoothing", "3"]}
 Figures = Iterator[tuple[str, Any]]
 
 
@@ -72,24 +71,13 @@ def against_release(folder: Path, subject: str) -> Figures:
         yield "cut compliance", _cuts(outputs["ours"], designs)
 
 
-def _peer_python(folder: Path) -> Path:
-    python = folder / "peer" / "bin" / "python"
-    if not python.exists():
-        subprocess.check_call([sys.executable, "-m", "venv", folder / "peer"])
-    subprocess.check_call([python, "-m", "pip", "install", "-q", "pymoto==2.0.1", "cvxopt", "mkl"])
-    return python
-
-
 def against_peer(folder: Path, mesh: str) -> Figures:
-    tables, python = named(mesh), _peer_python(folder)
+    tables, python = named(mesh), peers.install(folder)
     yield "ours", _whole_run(tables, folder / mesh)
-    cells, designs = tables["mesh"]["cells"], {"ours": _design(folder / mesh)}
-    threads = dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"], str(RANKS))
+    designs = {"ours": _design(folder / mesh)}
     for optimizer in PEER_OPTIMIZERS:
         output = folder / f"{mesh}-{optimizer}"
-        command = [python, HERE / "peer.py", output, "--cells", *cells, "--optimizer", optimizer]
-        cost = measure([*command, *PEER_SOLVERS[len(cells)]], output / "log", **threads)
-        yield optimizer, cost | json.loads((output / "summary.json").read_text())
+        yield optimizer, peers.optimise(python, tables, output, optimizer, RANKS)
         designs[optimizer] = output / "density.npy"
     yield "cut compliance", _cuts(folder / mesh, designs)
 

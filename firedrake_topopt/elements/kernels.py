@@ -78,10 +78,8 @@ class TunedCondensation:
         variable = ufl.variable(phase)
         slope = ufl.diff(law(variable), variable)
         values = ufl.as_vector([law(variable), slope, ufl.diff(slope, variable)])
-        self._law = Function(spaces.at_gauss_points(3))
-        self._law_values = get_interpolator(
-            firedrake.interpolate(values, self._law.function_space())
-        )
+        points = spaces.at_gauss_points(3)
+        self._law_values = get_interpolator(firedrake.interpolate(values, points))
         self._code = _source(spaces)
         self._elasticity = op2.Global(elasticity.size, elasticity.ravel(), float, comm=phase.comm)
         self._kernels: dict[str, op2.Kernel] = {}
@@ -125,7 +123,8 @@ class TunedCondensation:
         return matrix(op2.INC, (nodes, nodes))
 
     def refresh(self) -> None:
-        self._law_values.assemble(tensor=self._law)
+        # Given a tensor, Firedrake would also assign it to itself, which takes longer.
+        self._law = self._law_values.assemble()
 
     def stiffness(self) -> PETSc.Mat:
         matrix, mesh = self._stiffness, self._spaces.mesh

@@ -15,12 +15,15 @@ class AssembledStiffness:
 
     def __init__(self, mechanics: Mechanics, direct: bool, options: UserOptions) -> None:
         self._mechanics, self._body = mechanics, mechanics.body
+        self._half: PETSc.Mat | None = None
         self.update()
         self.solver = self._solver(direct, options)
 
     def update(self) -> None:
         body, self.matrix = self._body, self._mechanics.condensation.stiffness()
         add_diagonal(self.matrix, np.where(body.free, body.springs, body.typical_stiffness))
+        if self._half:
+            self.matrix.convert("sbaij", self._half)
 
     def _solver(self, direct: bool, options: UserOptions) -> LinearSolver:
         comm, domain = self._body.comm, self._body.domain
@@ -38,8 +41,13 @@ class AssembledStiffness:
             name += ", box" if prolongations else ""
         self.matrix.setOption(PETSc.Mat.Option.SPD, True)
         self.matrix.setOption(PETSc.Mat.Option.SYMMETRY_ETERNAL, True)
+        if not direct and not options.need_a_matrix:
+            # Products wait for memory, and the upper triangle in blocks is a third of the size.
+            self._half = self.matrix.convert("sbaij", PETSc.Mat())
 
         def configure(ksp: PETSc.KSP) -> None:
+            if self._half:
+                ksp.setOperators(self._half, self.matrix)
             if prolongations:
                 ksp.pc.setType("mg")
                 ksp.pc.setMGLevels(len(prolongations) + 1)
