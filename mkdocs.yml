@@ -7,6 +7,7 @@ nav:
   - problem-file.md
   - meshes.md
   - parameters.md
+  - part.md
   - results.md
   - studies.md
   - extending.md

@@ -82,16 +82,24 @@ def random_problem(seed: int, folder: Path) -> topopt.Problem:
     return topopt.Problem.from_dict(tables)
 
 
-def verdict(problem: topopt.Problem, strategy: str | None = None) -> str:
+def verdict(
+    problem: topopt.Problem, strategy: str | None = None, folder: Path | None = None
+) -> str:
+    """With a folder, a part that draws no warning is verified there."""
     try:
-        result = topopt.optimize(problem, strategy=strategy)
+        result = topopt.optimize(problem, strategy=strategy, output=folder)
+        found = topopt.verify(folder) if folder and result.converged and not result.warnings else {}
     except topopt.TopoptError as error:
         return f"failed: {error}"
     if not result.converged:
         return f"failed: {result.stop_reason}"
     if abs(result.volume_fraction - problem.design.volume_fraction) > 1e-8:
         return "failed: the volume is off"
-    return f"warned: {' '.join(result.warnings)}" if result.warnings else "good"
+    if warnings := result.warnings or found.get("warnings"):
+        return f"warned: {' '.join(warnings)}"
+    keys = ("compliance", "displacement_max") if found else ()
+    ratios = {key: round(result.part[key] / found[key], 3) for key in keys}
+    return f"off: {ratios}" if any(abs(ratio - 1) > 0.05 for ratio in ratios.values()) else "good"
 
 
 if __name__ == "__main__":
@@ -103,7 +111,8 @@ if __name__ == "__main__":
     tally: Counter[str] = Counter()
     with tempfile.TemporaryDirectory() as scratch:
         for number in arguments.seeds:
-            outcome = verdict(random_problem(number, Path(scratch)), arguments.strategy)
+            problem = random_problem(number, Path(scratch))
+            outcome = verdict(problem, arguments.strategy, Path(scratch, str(number)))
             tally[outcome.partition(":")[0]] += 1
             if outcome != "good":
                 print(number, outcome, flush=True)

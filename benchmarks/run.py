@@ -16,7 +16,7 @@ from benchmarks import peers
 from benchmarks.problems import HERE, named
 from benchmarks.processes import launcher, measure, optimise
 from benchmarks.targets import Run, against_targets
-from firedrake_topopt.output.checkpoint import Checkpoint
+from firedrake_topopt import Problem, export
 from firedrake_topopt.output.history import read_history
 
 RANKS, RELEASE = 2, "3e186ee"
@@ -45,13 +45,16 @@ def _whole_run(
 
 
 def _design(output: Path) -> Path:
-    geometry, phase = Checkpoint(output).design()
-    np.save(output / "phase.npy", phase.reshape(np.add(geometry.grid, 1)))
-    return output / "phase.npy"
+    export(output, stl=output / "part.stl")
+    return output / "part.stl"
 
 
 def _cuts(output: Path, designs: dict[str, Path]) -> dict[str, float]:
-    problem = output.with_name(f"{output.name}.toml")
+    """All at the volume of the run in `output`."""
+    share = json.loads((output / "summary.json").read_text())["volume_fraction"]
+    problem = output.with_name("cut.toml")
+    whole = Problem.from_file(output / "problem.toml", {"design": {"volume_fraction": share}})
+    problem.write_text(whole.to_toml())
     cuts = _json_from(*launcher(RANKS), "-m", "benchmarks.cut", problem, *designs.values())
     return dict(zip(designs, cuts, strict=True))
 

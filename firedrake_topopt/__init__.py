@@ -12,7 +12,8 @@ if TYPE_CHECKING:
     from .extensions import Constraint, Extensions
     from .formulations import Fields
     from .optimization import check, monolithic_system, optimize, reduced_functional
-    from .output.export import export
+    from .part.export import export
+    from .part.verification import verify
     from .problem import Problem
     from .result import Result
     from .studies import Study, front, run_study
@@ -26,12 +27,13 @@ _HOMES = {
     "Result": "result",
     "Study": "studies",
     "check": "optimization",
-    "export": "output.export",
+    "export": "part.export",
     "front": "studies",
     "monolithic_system": "optimization",
     "optimize": "optimization",
     "reduced_functional": "optimization",
     "run_study": "studies",
+    "verify": "part.verification",
 }
 __all__ = [
     "Constraint",
@@ -52,6 +54,7 @@ __all__ = [
     "optimize",
     "reduced_functional",
     "run_study",
+    "verify",
 ]
 
 

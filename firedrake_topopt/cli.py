@@ -16,7 +16,14 @@ from .errors import TopoptError
 from .progress import world_rank
 
 PROGRAM = "firedrake-topopt"
-NOT_CONVERGED = 3
+NOT_CONVERGED = LIMIT_MISSED = 3
+_EXPORTS = {
+    "stl": "surface",
+    "3mf": "surface with its unit",
+    "svg": "2D outline",
+    "dxf": "2D outline",
+    "inp": "quadratic model, for CalculiX or Abaqus",
+}
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -46,8 +53,11 @@ def _parser() -> argparse.ArgumentParser:
     run = command(_run, "PROBLEM.toml", folder)
     run.add_argument("--resume", action="store_true", help="go on from the folder's checkpoint")
     run.add_argument("--overwrite", action="store_true", help="replace an earlier run")
+    run.add_argument("--verify", action="store_true", help="then verify the part")
+    verify = command(_verify, "DIR")
     check = command(_check, "PROBLEM.toml", "draw supports and loads to DIR/problem.png")
-    check.add_argument("--json", action="store_true", help="print one JSON object")
+    for sub in (check, verify):
+        sub.add_argument("--json", action="store_true", help="print one JSON object")
     study = command(_study, "STUDY.toml", folder)
     study.add_argument("--quick", action="store_true", help="apply the file's [quick] settings")
     front = command(_front, "PROBLEM.toml", folder)
@@ -62,8 +72,9 @@ def _parser() -> argparse.ArgumentParser:
     )
     front.add_argument("--separate", action="store_true", help="start each design afresh")
     export = command(_export, "DIR")
-    for kind, content in {"stl": "surface", "svg": "2D outline", "dxf": "2D outline"}.items():
+    for kind, content in _EXPORTS.items():
         export.add_argument(f"--{kind}", type=Path, metavar="FILE", help=f"write the {content}")
+    export.add_argument("--unit", help="um, mm, cm, m, in or ft, for a problem that has units")
     example = command(_example, "")
     example.add_argument("name", nargs="?", metavar="NAME")
     example.add_argument(
@@ -102,11 +113,25 @@ def _run(arguments: argparse.Namespace) -> int:
         )
         run_into = api.load("optimization").run_into
         summary = run_into(folder, problem, arguments.resume, arguments.overwrite)
-    _say(
-        "compliance {compliance:.6g} at volume fraction {volume_fraction:.4f}; ".format(**summary)
-        + f"see {folder / 'design.png'} and {folder / 'report.html'}"
-    )
-    return 0 if summary["converged"] else NOT_CONVERGED
+    if summary["part"]:
+        _say(api.load("output.answers").in_words(problem, summary["part"], "estimated"))
+    status = 0 if summary["converged"] else NOT_CONVERGED
+    if arguments.verify and not status:
+        status = _verify(argparse.Namespace(path=folder, json=False))
+    field = "phase field: compliance {compliance:.6g} at volume fraction {volume_fraction:.4f}"
+    _say(f"{field.format(**summary)}; see {folder / 'design.png'} and {folder / 'report.html'}")
+    return status
+
+
+def _verify(arguments: argparse.Namespace) -> int:
+    """Solve the part of a run again, on a quadratic mesh that fits it."""
+    found, answers = api.verify(arguments.path), api.load("output.answers")
+    if arguments.json:
+        _say(json.dumps(found, indent=2))
+    elif world_rank() == 0:
+        problem = api.load("part.stored").problem_in(arguments.path)
+        _say(answers.in_words(problem, found, "verified"))
+    return 0 if all(map(answers.is_met, found.get("limits", {}).values())) else LIMIT_MISSED
 
 
 def _check(arguments: argparse.Namespace) -> int:
@@ -150,9 +175,10 @@ def _front(arguments: argparse.Namespace) -> int:
 
 
 def _export(arguments: argparse.Namespace) -> int:
-    """Write the design of a run as a surface or an outline."""
+    """Write the part of a run as a surface, an outline or a solver deck."""
     if world_rank() == 0:
-        api.export(arguments.path, stl=arguments.stl, svg=arguments.svg, dxf=arguments.dxf)
+        files = {kind.replace("3", "three"): vars(arguments)[kind] for kind in _EXPORTS}
+        api.export(arguments.path, unit=arguments.unit, **files)
     return 0
 
 

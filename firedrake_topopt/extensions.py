@@ -42,5 +42,9 @@ class Extensions:
     objective: Term | None = None
     constraints: Sequence[Constraint] = ()
 
+    @property
+    def speak_of_the_phase(self) -> bool:
+        return bool(self.terms or self.objective or self.constraints)
+
     def communicator(self, given: MPI.Comm | None) -> MPI.Comm:
         return self.mesh.comm if self.mesh is not None else given or MPI.COMM_WORLD

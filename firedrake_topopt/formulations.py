@@ -27,7 +27,7 @@ from ufl.core.expr import Expr
 
 from .elements.spaces import Spaces
 from .errors import ProblemError
-from .materials import VOIGT, Law
+from .materials import VOIGT, Law, share
 
 
 @dataclass(frozen=True)
@@ -89,9 +89,19 @@ def volume_constraint(phase: Expr, multiplier: Constant, fraction: Constant) -> 
 
 def elastic_energy(strain: Expr, stiffness: Expr, elasticity: Expr) -> Expr:
     """½ f(φ) ε : C : ε, with C as a Voigt matrix."""
-    pairs = VOIGT[strain.ufl_shape[0]]
-    voigt = as_vector([strain[i, j] * (1 if i == j else 2) for i, j in pairs])
+    voigt = _in_voigts_order(strain)
     return stiffness / 2 * dot(voigt, dot(elasticity, voigt))
+
+
+def solid_stress(strain: Expr, elasticity: Expr) -> Expr:
+    """C : ε."""
+    pairs, stress = VOIGT[strain.ufl_shape[0]], dot(elasticity, _in_voigts_order(strain))
+    axes = range(strain.ufl_shape[0])
+    return as_matrix([[stress[pairs.index((min(i, j), max(i, j)))] for j in axes] for i in axes])
+
+
+def _in_voigts_order(strain: Expr) -> Expr:
+    return as_vector([strain[i, j] * (1 if i == j else 2) for i, j in VOIGT[strain.ufl_shape[0]]])
 
 
 def compatibility(fields: Fields) -> Expr:
@@ -141,7 +151,10 @@ class Lagrangian:
         springs: Expr,
         terms: Sequence[Term],
         stress_unit: float,
+        of_part: bool = False,
     ) -> None:
+        """With `of_part`, the phase's level ½ is a surface, and only what is inside has weight."""
+        self.of_part = of_part
         self.spaces, self.law, self.elasticity = spaces, law, elasticity
         self.cases, self.springs, self.stress_unit = cases, springs, Constant(stress_unit)
         self.costs = Costs(*(Constant(0.0) for _ in Costs.__dataclass_fields__))
@@ -163,15 +176,22 @@ class Lagrangian:
         spaces = self.spaces
         return Fields(phase, displacement, spaces.stress(modes), spaces.strain(modes), spaces.dx)
 
+    @property
+    def stiffness(self) -> Expr:
+        """The elasticity in UFL."""
+        uniform = isinstance(self.elasticity, np.ndarray)
+        return Constant(self.elasticity) if uniform else self.elasticity
+
     def element(self, fields: Fields) -> Form:
         """The terms from which stress and strain are eliminated, the user's among them."""
-        uniform = isinstance(self.elasticity, np.ndarray)
-        elasticity = Constant(self.elasticity) if uniform else self.elasticity
-        form = hu_washizu(fields, self.law, elasticity)
+        form = hu_washizu(fields, self.law, self.stiffness)
         return sum((term(fields) for term in self.mechanical_terms), form)
 
     def work(self, case: int, fields: Fields) -> Form:
         _, force, body_force = self.cases[case]
+        if self.of_part:
+            weight = share(fields.phase) * dot(body_force, fields.displacement) * fields.dx
+            return weight + dot(force, fields.displacement) * self.spaces.nodal_dx
         return work(fields, force, body_force) * self.spaces.nodal_dx
 
     def of_case(self, case: int, fields: Fields) -> Form:

@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from .errors import ProblemError, SolverError
+from .extensions import Extensions
 from .formulations import Costs
 from .linear.equilibrium import Equilibrium
 from .parallel import largest
@@ -21,6 +22,7 @@ OVERSHOOT = 1e-4  # how far the most strained node of the solid may push the pha
 # From so many cells, and across, a grid of half the counts is still fine enough for the layout.
 LARGE_BOX, THICK_BOX = {2: 250_000, 3: 900_000}, 48
 COARSE_SHARE = 5 / 7  # of the warm-up
+SIZING_STEPS, STRESS_SIZING_STEPS = 24, 60
 
 
 @dataclass(frozen=True)
@@ -69,6 +71,7 @@ def choose_linear_solver(problem: Problem, dimension: int, nodes: int) -> str:
 
 def derive_parameters(
     problem: Problem,
+    extensions: Extensions,
     traits: Traits,
     solid: Solid,
     cell_size: float,
@@ -102,18 +105,24 @@ def derive_parameters(
         "formulation": VOLUME_CONSTRAINT if design.constrains_volume else VOLUME_MINIMIZATION,
         "stiffness_law": law,
         "stiffness_exponent": exponent,
+        "void_stiffness": problem.void_stiffness,
         "volume_cost": volume_cost,
         "interface_width": width,
         "perimeter_cost": perimeter_cost,
         "bound_penalty": design.bound_penalty or penalty,
         "strategy": traits.strategy,
         "optimizer": traits.optimizer,
-        "tolerance": solver.tolerance or traits.tolerance,
+        "tolerance": solver.tolerance or _tolerance(problem, traits),
         "linear_solver": preset,
         "warm_up_steps": warm_up,
         "coarse_steps": _coarse_steps(problem, traits, box, warm_up),
+        "sizing_steps": _sizing_steps(problem, extensions),
     }
     return Parameters(**(given | derived))
+
+
+def _tolerance(problem: Problem, traits: Traits) -> float:
+    return (traits.stress_tolerance if problem.limits_stress else None) or traits.tolerance
 
 
 def _coarse_steps(problem: Problem, traits: Traits, box: Sequence[int] | None, warm_up: int) -> int:
@@ -122,6 +131,24 @@ def _coarse_steps(problem: Problem, traits: Traits, box: Sequence[int] | None, w
         return 0
     large = prod(box) >= LARGE_BOX[len(box)] and min(box) >= THICK_BOX
     return round(COARSE_SHARE * warm_up) * large if given is None else min(given, warm_up)
+
+
+def _sizing_steps(problem: Problem, extensions: Extensions) -> int:
+    """Who writes a Lagrangian wants its design, unless the part has limits to meet."""
+    given = problem.solver.sizing_steps
+    if extensions.speak_of_the_phase:
+        if given:
+            raise ProblemError(
+                "solver.sizing_steps: sizing knows no terms, objective or constraints of your own"
+            )
+        return 0
+    own = (
+        problem.design.sets_the_lagrangian
+        or extensions.stiffness_law
+        or problem.solver.rules == "paper"
+    )
+    steps = STRESS_SIZING_STEPS if problem.limits_stress else SIZING_STEPS
+    return steps * bool(problem.limit or not own) if given is None else given
 
 
 def apply_parameters(costs: Costs, parameters: Parameters) -> None:

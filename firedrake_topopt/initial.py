@@ -9,7 +9,6 @@ from .errors import ProblemError
 from .identity import alike
 from .mesh.boxes import resampled
 from .mesh.geometry import box
-from .mesh.nearest import nearest
 from .output.checkpoint import Checkpoint
 from .output.design import Design
 from .parallel import from_root, on_root, together
@@ -55,7 +54,7 @@ def _transferred(checkpoint: Checkpoint, setup: Setup) -> np.ndarray:
 
 def _resampled(checkpoint: Checkpoint, setup: Setup) -> tuple[np.ndarray, float]:
     """Interpolated inside the earlier part, and from its nearest node outside; the share inside."""
-    from .mesh.grid import probe
+    from .mesh.grid import sampled
 
     earlier, mesh = Design(*checkpoint.design()), setup.problem.mesh
     target = setup.whole.geometry if setup.whole else box(mesh.size or (), mesh.cells or ())
@@ -71,11 +70,10 @@ def _resampled(checkpoint: Checkpoint, setup: Setup) -> tuple[np.ndarray, float]
         raise ProblemError(
             f"the earlier design is {ratio:.4g} times the size of this mesh; do their units agree?"
         )
-    values, inside = probe(source, earlier.phase, target.points)
+    values, inside = sampled(source, earlier.phase, target.points)
     covered = target.node_volumes[inside].sum() / target.node_volumes.sum()
     if covered < 0.5:
         raise ProblemError(
             "the earlier design covers under half of this mesh; do their units agree?"
         )
-    values[~inside] = earlier.phase[nearest(source.points, target.points[~inside])[1]]
     return values.clip(0, 1), float(covered)

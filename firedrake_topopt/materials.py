@@ -44,6 +44,12 @@ def reuss(phase: Expr, exponent: float, void: float) -> Expr:
 LAWS = {law.__name__: law for law in (exponential, printed, power, reuss)}
 
 
+def share(level: Expr) -> Expr:
+    """The share above ½ around a Gauss point, for a field that rises by about ½ in a cell."""
+    ramp = min_value(max_value((level - 0.5) / 0.4 + 0.5, 0), 1)
+    return ramp * ramp * (3 - 2 * ramp)
+
+
 def isotropic(young_modulus: float, poisson_ratio: float, plane: str | None) -> np.ndarray:
     """The Voigt matrix, for plane "strain", plane "stress", or 3D where `plane` is None."""
     shear = young_modulus / (2 * (1 + poisson_ratio))

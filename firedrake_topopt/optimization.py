@@ -27,7 +27,7 @@ from .progress import progress
 from .restart import Restart
 from .result import Result
 from .run import Callback, Run
-from .solvers.factory import needs_of
+from .solvers.needs import needs_of
 
 if TYPE_CHECKING:
     from .solvers.reduced import NestedProblem

@@ -5,6 +5,7 @@ from typing import TypeVar
 
 import numpy as np
 from mpi4py import MPI
+from numpy.typing import ArrayLike
 
 from .errors import OutputError, TopoptError
 
@@ -41,8 +42,8 @@ def from_root(comm: MPI.Comm, task: Callable[[], T]) -> T:
     return comm.bcast(on_root(comm, task))
 
 
-def total(comm: MPI.Comm, values: np.ndarray | float) -> float:
-    return float(comm.allreduce(float(np.sum(values))))
+def total(comm: MPI.Comm, values: ArrayLike) -> float:
+    return float(comm.allreduce(float(np.sum(np.asarray(values)))))
 
 
 def largest(comm: MPI.Comm, values: np.ndarray) -> float:

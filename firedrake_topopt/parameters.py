@@ -20,6 +20,7 @@ class Traits:
     optimizer: str | None = None
     abilities: frozenset[Ability] = frozenset()
     tolerance: float  # the defaults
+    stress_tolerance: float | None = None  # under a stress limit, if that differs
     warm_up_steps: int = 0  # 0 if it has no warm-up
     starts_coarse: bool = False  # can take some of them on a coarser grid
     options_prefix: str | None = None  # of its own solver, in solver.petsc_options
@@ -59,6 +60,7 @@ class Parameters:
     # Not in all stored runs:
     rules: str = "default"
     coarse_steps: int = 0
+    sizing_steps: int = 0
 
     @property
     def viscosity(self) -> float:

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 import numpy as np
 from mpi4py import MPI
 
-from .errors import ProblemError
 from .extensions import Extensions
 from .mesh.adopted import adopt, fixed_by
 from .mesh.boxes import BoxPart
@@ -14,10 +13,9 @@ from .mesh.conditions import Conditions, build_conditions
 from .mesh.distributed import Domain, distribute, scatter_conditions
 from .mesh.doubts import mesh_warnings, plane_of
 from .mesh.geometry import Geometry
-from .mesh.reader import read_geometry
+from .mesh.reader import geometry_of
 from .parallel import from_root, on_root
 from .problem import Problem
-from .problem.units import to_si
 
 Warn = Callable[[str], None]
 
@@ -78,7 +76,7 @@ def place_mesh(
         domain, geometry = adopt(extensions.mesh)
         also_fixed = fixed_by(extensions.bcs, domain)
     else:
-        geometry = on_root(comm, lambda: adapt(_read(problem)))
+        geometry = on_root(comm, lambda: adapt(geometry_of(problem.mesh)))
     warnings = _told(from_root(comm, lambda: mesh_warnings(problem, geometry)), warn)
     plane = from_root(comm, lambda: plane_of(problem, geometry))
     whole = on_root(comm, lambda: build_conditions(problem, geometry, also_fixed))
@@ -93,13 +91,6 @@ def place_mesh(
         cell_size=cell_size,
         warnings=warnings,
     )
-
-
-def _read(problem: Problem) -> Geometry:
-    mesh = problem.mesh
-    if mesh.file is None:
-        raise ProblemError("mesh: give size and cells, or file")
-    return read_geometry(mesh.file, to_si(f"1 {mesh.unit}", "length") if mesh.unit else 1.0)
 
 
 def _told(warnings: list[str], warn: Warn) -> list[str]:

@@ -65,7 +65,7 @@ def prepare(
         equilibrium = Equilibrium(model.mechanics, preset, plan.options, plan.fits(assembled))
         solid = guidelines.solve_solid(equilibrium, placed.cell_size)
         parameters = guidelines.derive_parameters(
-            problem, traits, solid, placed.cell_size, preset, domain.grid
+            problem, extensions, traits, solid, placed.cell_size, preset, domain.grid
         )
     guidelines.apply_parameters(model.lagrangian.costs, parameters)
 

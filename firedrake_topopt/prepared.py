@@ -1,6 +1,6 @@
 """A problem that is ready for a strategy."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from .estimates import GIB, Job
@@ -26,6 +26,12 @@ class Setup:
     cell_size: float
     job: Job
     warnings: list[str]
+
+    def of_part(self) -> "Setup":
+        """With the model of a solid part, which starts from the present state."""
+        model = self.model.of_part()
+        model.state.restore(self.model.state.snapshot()._replace(multiplier=0.0))
+        return replace(self, model=model, equilibrium=self.equilibrium.like(model.mechanics))
 
     def summary(self) -> dict[str, Any]:
         """What `check` reports."""

@@ -5,25 +5,26 @@ from dataclasses import asdict, replace
 from pathlib import Path
 from typing import NoReturn
 
-import numpy as np
 from mpi4py import MPI
 
 from .errors import ProblemError
 from .guidelines import apply_parameters
 from .identity import alike, fingerprints, places
 from .mesh.geometry import Geometry
-from .mesh.nearest import nearest
 from .output.checkpoint import Checkpoint
 from .output.history import Row
 from .parallel import from_root, together
 from .parameters import Parameters
+from .part.finishing import Part
+from .part.stored import as_stored
 from .prepared import Setup
 from .problem import Problem
 from .solvers.loop import Position
 from .solvers.memory import Stored
 from .solvers.strategy import Strategy
 
-# These say when to stop and how to solve linear systems; a resumed run may change them.
+# These say when to stop, how to solve linear systems and what follows the loop;
+# a resumed run may change them.
 _FREE_TO_CHANGE = {
     "tolerance",
     "max_steps",
@@ -32,9 +33,10 @@ _FREE_TO_CHANGE = {
     "linear_solver",
     "petsc_options",
     "check_memory",
+    "sizing_steps",
 }
 # These say what is asked, so leaving one out asks something else.
-_NEVER_KEPT = _FREE_TO_CHANGE - {"tolerance"} | {
+_NEVER_KEPT = _FREE_TO_CHANGE - {"tolerance", "sizing_steps"} | {
     "formulation",
     "objective",
     "volume_fraction",
@@ -61,6 +63,8 @@ class Restart:
         self._manifest = from_root(comm, self.checkpoint.manifest) if self.resumed else {}
         stored = self._manifest.get("parameters", {})
         self._kept = {key: stored[key] for key in self._stored_defaults() - self._given}
+        if self.resumed and "sizing_steps" not in {*stored, *self._given}:
+            self._kept["sizing_steps"] = 0
 
     def _stored_defaults(self) -> set[str]:
         if not self.resumed or "defaults" in self._manifest:
@@ -80,7 +84,7 @@ class Restart:
         """Another release may have numbered the same file's nodes otherwise."""
 
         def adapt(geometry: Geometry) -> Geometry:
-            geometry = _numbered_as(self.checkpoint.geometry(), geometry)
+            geometry = geometry.numbered_as(self.checkpoint.geometry())
             facts, stored_plane = geometry.facts, self._manifest.get("plane", "strain")
             if stored_plane == "strain" and "stress" in facts.planes and not problem.mesh.plane:
                 warning = (
@@ -168,19 +172,20 @@ class Restart:
             "volume_cost": float(setup.model.lagrangian.costs.volume_cost),
             "strategy": memory.numbers,
             "plane": body.plane,
+            "problem": setup.problem.to_dict(),
+            "own_mechanics": setup.model.own_mechanics,
             "box_size": body.domain.grid and body.box_size,
             "fallbacks": setup.equilibrium.fallbacks,
         }
         self.checkpoint.save(self._comm, body.domain.numbers, arrays, manifest)
 
-
-def _numbered_as(stored: Geometry, geometry: Geometry) -> Geometry:
-    """With the stored points, if they are the same in any order."""
-    if stored.points.shape != geometry.points.shape:
-        return geometry
-    numbers = np.arange(len(stored.points))
-    if abs(stored.points - geometry.points).max() > 1e-12 * geometry.extent:
-        gaps, numbers = nearest(stored.points, geometry.points)
-        if gaps.max() > 1e-12 * geometry.extent or np.bincount(numbers).max() > 1:
-            return geometry
-    return geometry.renumbered(numbers, stored.points)
+    def save_part(self, part: Part) -> None:
+        """Beside the last state, which stays as the loop left it."""
+        body = self.setup.model.body
+        arrays, notes = ({}, {}) if body.domain.part else as_stored(body.conditions)
+        self.checkpoint.extend(
+            self._comm,
+            body.domain.numbers,
+            arrays | {"part": part.level},
+            notes | {"part_volume": part.volume},
+        )

@@ -1,5 +1,6 @@
 """One run, from its start or checkpoint to its summary."""
 
+import gc
 import logging
 import time
 from collections.abc import Callable
@@ -10,12 +11,12 @@ from firedrake import Function
 from . import coarse, signals
 from .errors import SolverError
 from .estimates import steps_left
-from .output.advice import design_warnings, quantity_warnings
+from .output.advice import stray_warnings
 from .output.history import Row
-from .output.pieces import pieces_of
 from .output.quantities import Quantities
 from .output.recorder import Recorder
 from .parallel import together
+from .part.finishing import finish
 from .preparation import naming_the_file
 from .prepared import Setup
 from .progress import Progress
@@ -45,6 +46,8 @@ class Run:
         self.history: list[Row] = []
         self._saved_at, self._progress, self._started = -1.0, progress, started
         self._opened = False
+        self._sizing_times: list[float] = []
+        self._interruption: str | None = None  # of the sizing
 
         position = restart.position if restart else Position()
         if restart:
@@ -114,25 +117,50 @@ class Run:
         asked = callback and together(self.comm, lambda: callback(dict(row), phase))
         if callback:  # it may have changed a constant in the user's law or terms
             self.state.outdate()
-        request = signals.received() or ("the callback" if asked else None)
-        return next((f"stopped by {r}" for r in self.comm.allgather(request) if r), None)
+        return self._request("the callback" if asked else None)
+
+    def _request(self, own: str | None = None) -> str | None:
+        """To stop, by anyone on any rank."""
+        requests = self.comm.allgather(signals.received() or own)
+        return next((f"stopped by {request}" for request in requests if request), None)
+
+    def _report_sizing(self, step: int) -> bool:
+        """Returns whether to go on."""
+        parameters, spent = self.setup.parameters, self.loop.seconds()
+        self._sizing_times.append(spent)
+        pace = (spent - self._sizing_times[0]) / max(step, 1)
+        detail, left = (
+            f"step {step + 1} of {parameters.sizing_steps}",
+            parameters.sizing_steps - step,
+        )
+        line = f"sizing the part: {detail}  {spent:.0f} s"
+        self._progress.step("sizing", line, detail, spent, pace * left if step else None)
+        self._interruption = self._request()
+        if parameters.wall_time and self.loop.elapsed() + pace >= parameters.wall_time:
+            self._interruption = f"reached wall_time = {parameters.wall_time:g} s"
+        return not self._interruption
 
     def complete(self) -> Result:
         model, loop, position = self.setup.model, self.loop, self.loop.position
         first = position.steps
         reason = loop.run(self._record)
-        self._progress.stage("writing the results")
         self._open()
         self._save()
-        converged = loop.converged
         try:
             energy, further = loop.strategy.conclude()
         except SolverError as error:
             raise SolverError(f"{reason}, and then for the last design {error}") from None
 
-        warnings = design_warnings(model.body, pieces_of(self.setup, self.state.phi))
         quantities = self.quantities.summary()
-        warnings += quantity_warnings(quantities)
+        part = finish(self.setup, loop.converged, self._report_sizing)
+        gc.collect()  # the part's model is full of cycles
+        self._progress.stage("writing the results")
+        converged = loop.converged and not self._interruption
+        if self._interruption:
+            reason = f"{self._interruption}, while sizing the part"
+        if self.restart:
+            self.restart.save_part(part)
+        warnings = part.warnings + stray_warnings(quantities["phase_min"], quantities["phase_max"])
         unread = self.setup.equilibrium.options.unread(self.comm) if position.steps > first else []
         warnings += [warning for warning in unread if warning not in self.setup.warnings]
         for warning in warnings:
@@ -140,6 +168,7 @@ class Run:
         summary = {
             "converged": converged,
             "stop_reason": reason,
+            "part": part.numbers,
             "error": position.error,
             "energy": model.body.thickness * energy,
             **quantities,
@@ -157,6 +186,6 @@ class Run:
             cost = float(model.lagrangian.costs.volume_cost)
             summary["parameters"] = self.setup.parameters.stored() | {"volume_cost": cost}
         if self.recorder:
-            self.recorder.finish(summary, self.history)
+            self.recorder.finish(summary, self.history, part)
         log.info("%s: %s.", "Converged" if converged else "Not converged", reason)
         return Result(summary, self.history, self.quantities)

@@ -72,11 +72,11 @@ def test_bolted_arm_becomes_one_closed_part(tmp_path):
     assert mesh.volume == pytest.approx(0.3 * found["volume"], rel=0.02)
 
 
-def test_stress_limit_lowers_the_peak_of_the_cut_design(tmp_path):
+def test_stress_limit_holds_for_the_verified_part(tmp_path):
     peaks = json.loads(script("l_bracket", tmp_path))
     assert summary(tmp_path / "limited")["converged"]
-    # The coarse mesh blunts the sharp corner; the full-size figure is a benchmark.
-    assert peaks["limited"] < 0.88 * peaks["stiffest"]
+    # On this coarse mesh a member is only two cells wide; the full-size figure is a benchmark.
+    assert 0.85 * 65 < peaks["limited"] < 1.15 * 65 < 0.88 * peaks["stiffest"]
 
 
 def test_uncertain_load_braces_the_column(tmp_path):

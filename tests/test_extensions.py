@@ -127,9 +127,8 @@ def test_what_cannot_be_honoured_is_refused():
         topopt.check(cantilever((4, 2)), terms=[lambda f: f.displacement[0] ** 4 * f.dx])
     with pytest.raises(ProblemError, match="must return an integral"):
         topopt.check(cantilever((4, 2)), terms=[lambda f: f.phase])
-    for settings in ("sand", "accelerated"):
-        with pytest.raises(ProblemError, match='strategy = "nand"'):
-            topopt.optimize(cantilever(), strategy=settings, objective=lambda f: f.phase * f.dx)
+    with pytest.raises(ProblemError, match='strategy = "nand"'):
+        topopt.optimize(cantilever(), strategy="sand", objective=lambda f: f.phase * f.dx)
 
 
 def test_own_objective_and_constraint():
@@ -175,14 +174,15 @@ def test_taos_newton_method_finds_the_same_step_in_fewer_iterations():
 
 
 @pytest.mark.parametrize("kind", ["displacement", "compliance"])
-def test_least_material_meets_its_limit(kind):
-    settings = {"mesh.cells": [40, 20]} | (
+def test_least_material_by_tao_meets_its_limit(kind):
+    settings = {"mesh.cells": [40, 20], "solver.optimizer": "tao"} | (
         {"limit": [{"compliance": 7000.0}]} if kind == "compliance" else {}
     )
     result = topopt.optimize(Problem.from_file(EXAMPLES / "least-material.toml", settings))
     assert result.converged and result.volume_fraction < 0.6
     # Either limit comes to half a millimetre under the load.
     assert result.displacement == pytest.approx(0.5, rel=0.01)
+    assert 0.95 < result.part["compliance"] / 7000 < 1.01
 
 
 def test_a_limit_that_the_solid_misses_is_not_passed_off_as_met():

@@ -16,7 +16,7 @@ from vtkmodules.vtkIOXML import vtkXMLPUnstructuredGridReader
 import firedrake_topopt as topopt
 from firedrake_topopt import Problem, ProblemError
 from firedrake_topopt.mesh.geometry import Geometry, box
-from firedrake_topopt.output.advice import design_warnings
+from firedrake_topopt.output.advice import grey_warnings, piece_warnings
 from firedrake_topopt.output.design import Design
 from firedrake_topopt.output.pieces import pieces_of
 from firedrake_topopt.output.repair import repaired
@@ -83,8 +83,8 @@ def test_pictures_series_and_animation(beam):
 
 def test_report_stands_alone_and_keeps_names_as_text(beam):
     page = (beam / "report.html").read_text()
-    assert "&lt;script&gt;alert" in page and "<script" not in page
-    assert page.count("src=") == page.count('src="data:') == 3
+    assert "&lt;script&gt;alert" in page and page.count("<script") == page.count("</script") == 1
+    assert page.count("src=") == page.count('src="data:') == 2
 
 
 def solid_mesh(path):
@@ -138,7 +138,7 @@ def test_any_design_on_a_box_has_a_closed_surface_within_it(seed):
 def test_a_stepped_hollow_ball_comes_out_smooth_with_its_cavity():
     grid = box([1, 1, 1], [30, 30, 30])
     radius = np.linalg.norm(grid.points - 0.5, axis=1)
-    surface = Extractor(Design(grid, 1.0 * ((radius < 0.42) & (radius > 0.21)))).of_equal_volume()
+    surface = Extractor(Design(grid, 1.0 * ((radius < 0.42) & (radius > 0.21)))).equal_volume()[1]
     mesh = trimesh.Trimesh(surface.points, surface.triangles)
     assert mesh.is_watertight and mesh.volume == pytest.approx(
         4 / 3 * np.pi * (0.42**3 - 0.21**3), rel=0.02
@@ -162,7 +162,7 @@ def test_doubtful_designs_draw_a_warning(tmp_path, phase, expected, from_file):
     setup = prepare(cantilever(settings=mesh), topopt.Extensions())
     body = setup.model.body
     x = body.domain.mesh.coordinates.dat.data_ro[:, 0]
-    warnings = design_warnings(body, pieces_of(setup, phase(x)))
+    warnings = piece_warnings(body, pieces_of(setup, phase(x))) + grey_warnings(body, phase(x))
     assert len(warnings) == len(expected)
     assert all(part in warning for part, warning in zip(expected, warnings, strict=True))
 

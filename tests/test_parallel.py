@@ -56,6 +56,9 @@ def problems(tmp_path_factory):
         (1, 1, 1), iterative | write_mesh(folder / "l.vtu", notched((12, 6, 6)))
     )
     found["tetrahedra"] = tables((1, 1, 1), iterative | tetrahedra)
+    limit = {"displacement": 1.0, "where": {"x": 2.0}}
+    found["limited"] = tables((16, 8), rich | {"limit": [limit], "design": {"objective": "volume"}})
+    found["sized"] = tables((24, 12), {"load": loads, "solver.linear_solver": "iterative"})
     (folder / "problems.json").write_text(json.dumps(found))
     for name, data in found.items():
         topopt.optimize(topopt.Problem.from_dict(data), output=folder / "1" / name)
@@ -79,6 +82,9 @@ def test_more_ranks_agree_with_one(problems, ranks):
         assert summary(many)["solid_compliance"] == pytest.approx(
             summary(one)["solid_compliance"], rel=1e-8
         )
+        for key in ("volume", "compliance", "displacement_max"):
+            expected = pytest.approx(summary(one)["part"][key], rel=0.03)
+            assert summary(many)["part"][key] == expected, name
         for key in ("energy", "compliance", "perimeter", "von_mises_mean"):
             assert summary(many)[key] == pytest.approx(summary(one)[key], rel=3 * tolerance), name
         assert (

@@ -58,6 +58,7 @@ def test_tao_comes_within_five_percent_of_that_energy():
 
 @pytest.mark.parametrize("settings", [{}, MINIMIZATION])
 def test_staggered_scheme_projects_and_descends(settings):
+    settings = settings | {"design.void_stiffness": 1e-3}  # the paper's
     result = topopt.optimize(cantilever(settings=settings), strategy="nand")
     assert result.converged and (result.phase_min, result.phase_max) == (
         pytest.approx(0, abs=0.01),
@@ -146,7 +147,7 @@ def test_matched_cost_makes_the_design_stationary_without_the_constraint(tmp_pat
     matched = topopt.optimize(problem, output=tmp_path)
     plain = {
         f"design.{key}": matched.parameters[key]
-        for key in ("volume_cost", "perimeter_cost", "bound_penalty")
+        for key in ("volume_cost", "perimeter_cost", "bound_penalty", "void_stiffness")
     }
     free = topopt.optimize(
         cantilever(settings={**plain, "design.initial": str(tmp_path)}), strategy="sand"

@@ -49,6 +49,7 @@ class Equilibrium:
     ) -> None:
         self.mechanics, self.state, self.body = mechanics, mechanics.state, mechanics.body
         self.is_direct, self.options, self.counts = preset == "direct", options, Counts()
+        self._choices = preset, options, may_assemble
         assembled = partial(AssembledStiffness, mechanics, self.is_direct, options)
         self._solvers: list[tuple[str, Callable[[], Stiffness]]] = [("a matrix", assembled)]
         if mechanics.is_matrix_free:
@@ -60,6 +61,12 @@ class Equilibrium:
             ]
         self.fallbacks = -1
         self.fall_back(0)
+
+    def like(self, mechanics: Mechanics) -> "Equilibrium":
+        """The same solvers for other mechanics of this body. Its work counts as this one's."""
+        other = Equilibrium(mechanics, *self._choices)
+        other.counts = self.counts
+        return other
 
     def fall_back(self, fallbacks: int) -> None:
         """To the solver that serves after so many have failed."""

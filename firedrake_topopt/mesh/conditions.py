@@ -11,6 +11,7 @@ from ..problem.tables import LOAD_KINDS, Limit, Region
 from ..problem.where import AXES, Selection
 from .geometry import Geometry
 from .loads import LoadCase, load_cases, vector
+from .notches import notch_factors
 from .rigidity import require_supported
 from .selection import Selected
 
@@ -25,6 +26,7 @@ class Conditions:
     cases: list[LoadCase]
     port: np.ndarray  # its dot product with the displacement is the output's travel
     limit_shares: list[np.ndarray]  # for each limit, weights that add up to 1
+    notches: np.ndarray  # a factor on the stress, above 1 at the mesh's sharp inner corners
 
     def map(self, change: Callable[[np.ndarray], np.ndarray]) -> "Conditions":
         """The same with `change` applied to each array, always in one order."""
@@ -38,7 +40,14 @@ class Conditions:
             ],
             change(self.port),
             [change(shares) for shares in self.limit_shares],
+            change(self.notches),
         )
+
+    @property
+    def real_cases(self) -> list[int]:
+        """Those that limits hold in: without a load's scatter, unless there is nothing else."""
+        every = list(range(len(self.cases)))
+        return [case for case in every if not self.cases[case].is_scatter] or every
 
     @property
     def loaded(self) -> np.ndarray:
@@ -71,6 +80,7 @@ def build_conditions(
         _working_cases(problem, geometry, fixed),
         port,
         [_limit_shares(limit, geometry, f"limit[{i}]") for i, limit in enumerate(problem.limit)],
+        notch_factors(geometry) if problem.limits_stress else np.ones(len(geometry.points), bool),
     )
     require_supported(geometry, fixed | (springs > 0))
     if problem.design.solid_under_loads:
@@ -184,6 +194,8 @@ def _check_room(problem: Problem, geometry: Geometry, kept: np.ndarray) -> None:
 def _limit_shares(limit: Limit, geometry: Geometry, key: str) -> np.ndarray:
     place = Selected(geometry, limit.where or Selection(), key)
     if limit.displacement is not None:
+        if limit.direction is not None:
+            vector(limit.direction, geometry.dimension, f"{key}.direction")
         return place.shares()
     volumes = place.volume_weights()
     if not (total := geometry.total(volumes)):

@@ -3,12 +3,14 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import product
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ..errors import ProblemError
 from ..readers.record import no_indices
+from .nearest import nearest
 from .shapes import Shape, shape_of
 
 if TYPE_CHECKING:
@@ -110,6 +112,11 @@ class Geometry:
             return self.patch.bounds
         return np.array([self.points.min(axis=0), self.points.max(axis=0)])
 
+    @property
+    def corners(self) -> np.ndarray:
+        """Points whose hull holds the mesh."""
+        return np.array(list(product(*self.bounds.T))) if self.grid else self.points
+
     @cached_property
     def extent(self) -> float:
         return float(np.linalg.norm(np.ptp(self.bounds, axis=0)))
@@ -154,6 +161,12 @@ class Geometry:
         """The edge of a cube cut into such cells, which is about the distance between nodes."""
         return (self.cell_volumes / self.shape.quadrature[1].sum()) ** (1 / self.dimension)
 
+    @cached_property
+    def node_sizes(self) -> np.ndarray:
+        """The mean size of the cells around each node."""
+        weighted = self.corner_volumes * self.cell_sizes[:, None]
+        return self.to_nodes(self.cells, weighted) / self.node_volumes
+
     @property
     def typical_cell_size(self) -> float:
         """Weighted by volume, so that a few refined spots do not set it."""
@@ -180,6 +193,17 @@ class Geometry:
         fields = {name: moved(groups) for name, groups in self.fields.items()}
         facts = replace(self.facts, tied=numbers[self.facts.tied])
         return Geometry(points, numbers[self.cells], moved(self.groups), fields, facts=facts)
+
+    def numbered_as(self, other: "Geometry") -> "Geometry":
+        """With the other's points, if they are the same in any order."""
+        if other.points.shape != self.points.shape:
+            return self
+        numbers = np.arange(len(other.points))
+        if abs(other.points - self.points).max() > 1e-12 * self.extent:
+            gaps, numbers = nearest(other.points, self.points)
+            if gaps.max() > 1e-12 * self.extent or np.bincount(numbers).max() > 1:
+                return self
+        return self.renumbered(numbers, other.points)
 
     def cells_at(self, nodes: np.ndarray) -> np.ndarray:
         return np.flatnonzero(np.isin(self.cells, nodes).any(axis=1))

@@ -4,26 +4,36 @@ from typing import Any
 
 import numpy as np
 from vtkmodules.util.numpy_support import numpy_to_vtk, numpy_to_vtkIdTypeArray, vtk_to_numpy
-from vtkmodules.vtkCommonCore import vtkPoints
+from vtkmodules.vtkCommonCore import reference, vtkPoints
 from vtkmodules.vtkCommonDataModel import vtkCellArray, vtkStaticCellLocator, vtkUnstructuredGrid
 from vtkmodules.vtkFiltersCore import vtkProbeFilter
+from vtkmodules.vtkFiltersGeneral import vtkDataSetTriangleFilter
 
 from .geometry import Geometry
+from .nearest import nearest
+from .shapes import Shape, shape_of
+
+
+def _cloud_points(coordinates: np.ndarray) -> np.ndarray:
+    return np.pad(coordinates, [(0, 0), (0, 3 - coordinates.shape[1])])
 
 
 def _cloud(coordinates: np.ndarray) -> Any:
     points, grid = vtkPoints(), vtkUnstructuredGrid()
-    padded = np.pad(coordinates, [(0, 0), (0, 3 - coordinates.shape[1])])
-    points.SetData(numpy_to_vtk(padded, deep=True))
+    points.SetData(numpy_to_vtk(_cloud_points(coordinates), deep=True))
     grid.SetPoints(points)
     return grid
 
 
 def as_grid(geometry: Geometry) -> Any:
-    grid, cells = _cloud(geometry.points), vtkCellArray()
-    corners = numpy_to_vtkIdTypeArray(geometry.cells.astype(np.int64).ravel(), deep=True)
-    cells.SetData(geometry.cells.shape[1], corners)
-    grid.SetCells(geometry.shape.in_vtk, cells)
+    return _as_grid(geometry.points, geometry.cells, geometry.shape)
+
+
+def _as_grid(points: np.ndarray, corners: np.ndarray, shape: Shape) -> Any:
+    grid, cells = _cloud(points), vtkCellArray()
+    numbers = numpy_to_vtkIdTypeArray(corners.astype(np.int64).ravel(), deep=True)
+    cells.SetData(corners.shape[1], numbers)
+    grid.SetCells(shape.in_vtk, cells)
     return grid
 
 
@@ -56,3 +66,36 @@ def probe(
     sampler.SetSourceData(source)
     samples = filtered(sampler, _cloud(points))
     return values_of(samples, "values"), values_of(samples, "vtkValidPointMask").astype(bool)
+
+
+def sampled(
+    geometry: Geometry, values: np.ndarray, points: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """As `probe`, with the nearest node's value outside the mesh."""
+    found, inside = probe(geometry, values, points)
+    found = found.reshape(len(points), *values.shape[1:])
+    if not inside.all():
+        found[~inside] = values[nearest(geometry.points, points[~inside])[1]]
+    return found, inside
+
+
+def simplices_of(geometry: Geometry) -> np.ndarray:
+    """Right-handed triangles or tetrahedra on the same nodes, which match across cells."""
+    if geometry.shape.is_simplex:
+        return geometry.cells
+    cut = filtered(vtkDataSetTriangleFilter(), as_grid(geometry))
+    cells = vtk_to_numpy(cut.GetCells().GetConnectivityArray()).reshape(-1, geometry.dimension + 1)
+    corners = geometry.points[cells]
+    inverted = np.linalg.det(corners[:, 1:] - corners[:, :1]) < 0
+    return np.where(inverted[:, None], cells[:, [1, 0, *range(2, cells.shape[1])]], cells)
+
+
+def closest_on(points: np.ndarray, faces: np.ndarray, queries: np.ndarray) -> np.ndarray:
+    """For each query, the closest point of these triangles, or of these lines in 2D."""
+    locator, found = vtkStaticCellLocator(), np.zeros((len(queries), 3))
+    locator.SetDataSet(_as_grid(points, faces, shape_of(faces.shape[1] - 1, faces.shape[1])))
+    locator.BuildLocator()
+    unused = reference(0), reference(0), reference(0.0)
+    for query, closest in zip(_cloud_points(queries).tolist(), found, strict=True):
+        locator.FindClosestPoint(query, closest, *unused)
+    return found[:, : queries.shape[1]]

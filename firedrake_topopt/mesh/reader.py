@@ -6,6 +6,8 @@ from pathlib import Path
 import numpy as np
 
 from ..errors import ProblemError
+from ..problem.tables import Mesh
+from ..problem.units import to_si
 from ..readers import read_mesh
 from ..readers.record import MeshFile, joined
 from ..readers.source import LineError
@@ -15,6 +17,13 @@ from .ties import join_ties
 
 log = logging.getLogger(__name__)
 _PLURALS = {"tetra": "tetrahedra", "hexahedron": "hexahedra"}
+
+
+def geometry_of(mesh: Mesh) -> Geometry:
+    """The file that a problem names, in the units of its results."""
+    if mesh.file is None:
+        raise ProblemError("mesh: give size and cells, or file")
+    return read_geometry(mesh.file, to_si(f"1 {mesh.unit}", "length") if mesh.unit else 1.0)
 
 
 def read_geometry(path: Path, scale: float = 1.0) -> Geometry:

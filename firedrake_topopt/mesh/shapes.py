@@ -35,7 +35,7 @@ class Shape:
     @property
     def in_vtk(self) -> int:
         """VTK's number for this type of cell."""
-        return {"triangle": 5, "quad": 9, "tetra": 10, "hexahedron": 12}[self.name]
+        return {"line": 3, "triangle": 5, "quad": 9, "tetra": 10, "hexahedron": 12}[self.name]
 
     @cached_property
     def quadrature(self) -> tuple[np.ndarray, np.ndarray]:

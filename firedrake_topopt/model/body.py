@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 from firedrake import Function, TestFunction, TrialFunction, assemble
+from numpy.typing import ArrayLike
 from petsc4py import PETSc
 
 from ..elements.spaces import Spaces
@@ -42,6 +43,7 @@ class Body:
         else:
             self.masses = assemble(TestFunction(spaces.phase) * spaces.dx).dat.data_ro
             self.nodal_masses = assemble(TestFunction(spaces.phase) * spaces.nodal_dx).dat.data_ro
+        self.has_weight = bool(self.total([case.body_force.any() for case in conditions.cases]))
         self.volume = self.total(self.masses)
         # What stands on the diagonal of fixed rows is free, but should resemble the rest.
         size = self.volume / spaces.phase.dim()
@@ -58,7 +60,7 @@ class Body:
             cells = lattice.positions(points)[domain.own_cells()].min(axis=1)
         return Grid(self.comm, lattice.cells, lattice.spacing, cells, domain.positions())
 
-    def total(self, values: np.ndarray | float) -> float:
+    def total(self, values: ArrayLike) -> float:
         return total(self.comm, values)
 
     def mean_length(self, vectors: np.ndarray) -> float:

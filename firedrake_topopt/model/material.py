@@ -23,7 +23,7 @@ class EasedLaw:
 
     @classmethod
     def of(cls, problem: Problem, own: materials.Law | None) -> Self:
-        (name, exponent), void = problem.stiffness_law, problem.design.void_stiffness
+        (name, exponent), void = problem.stiffness_law, problem.void_stiffness
         return cls(own or partial(materials.LAWS[name], exponent=exponent, void=void))
 
     def __call__(self, phase: Expr) -> Expr:
@@ -32,6 +32,13 @@ class EasedLaw:
     @property
     def setting(self) -> tuple[float, float]:
         return number(self.easing), number(self.mild_exponent)
+
+
+class PlainLaw(EasedLaw):
+    """One that no warm-up eases, and so is quicker to compile."""
+
+    def __call__(self, phase: Expr) -> Expr:
+        return self.final(phase)
 
 
 def elasticity_of(body: Body, given: Any) -> np.ndarray | Expr:

@@ -74,7 +74,9 @@ class Mechanics:
 
     def residual(self, case: int) -> Residual:
         """Of the cells alone, without loads and springs."""
-        displacement = self.state.displacements[case]
+        return self._residual_at(self.state.displacements[case])
+
+    def _residual_at(self, displacement: Function) -> Residual:
         if self.is_matrix_free:
             return self.element.residual(displacement.dat.data_ro)
         return self.condensation.residual(displacement)
@@ -90,14 +92,34 @@ class Mechanics:
         imbalance = np.empty((len(body.weights), *body.free.shape))
         for case, (weight, force) in enumerate(zip(body.weights, state.forces(), strict=True)):
             element, u = self.residual(case), state.displacements[case].dat.data_ro
-            springs, (_, self_weight) = body.springs * u, body.forces[case]
+            springs = body.springs * u
             work = np.vdot(force, u) - np.vdot(springs, u) / 2
             value += weight * (element.value + body.total(work))
-            by_phase += weight * element.by_phase
-            if self_weight is not None:
-                by_phase += weight * np.einsum("ni,ni->n", self_weight, u)
+            by_phase += weight * (element.by_phase + self._work_of_weight(case, u))
             imbalance[case] = (element.by_displacement + force - springs) * body.free
         return Evaluation(value, by_phase, imbalance)
+
+    def _work_of_weight(self, case: int, u: np.ndarray) -> np.ndarray | float:
+        """Its derivative by the phase."""
+        if not self.body.has_weight:
+            return 0.0
+        _, weight = self.body.forces[case]
+        work = 0 * u[:, 0] if weight is None else np.einsum("ni,ni->n", weight, u)
+        return self.state.shares.pulled_back(self.state.phase.dat.data_ro, work)
+
+    def by_phase_along(self, case: int, adjoint: np.ndarray) -> np.ndarray:
+        """The derivative by the phase of the work that the imbalance does on `adjoint`.
+
+        Without terms of the user's the cells' energy is quadratic, so a difference gives it.
+        """
+        total, u = self.body.total, self.state.displacements[case]
+        size = total(np.vdot(adjoint, adjoint))
+        scale = (total(np.vdot(u.dat.data_ro, u.dat.data_ro)) / size) ** 0.5 if size else 1.0
+        trial, sides = u.copy(deepcopy=True), []
+        for sign in (1, -1):
+            trial.dat.data[:] = u.dat.data_ro + sign * (scale or 1.0) * adjoint
+            sides.append(self._residual_at(trial).by_phase)
+        return (sides[0] - sides[1]) / (2 * (scale or 1.0)) + self._work_of_weight(case, adjoint)
 
 
 def _is_tuned(lagrangian: Lagrangian) -> bool:

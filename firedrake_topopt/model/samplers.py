@@ -35,6 +35,9 @@ class Sampler(Protocol):
 
     def around_nodes(self, case: int) -> AroundNodes: ...
 
+    def von_mises_around_nodes(self, case: int) -> np.ndarray:
+        """The last of those alone."""
+
 
 class FormSampler:
     def __init__(self, lagrangian: Lagrangian, mechanics: Mechanics) -> None:
@@ -57,15 +60,17 @@ class FormSampler:
         return AtPoints(*spaces.sample(*values, abs(ufl.JacobianDeterminant(spaces.mesh))).T.copy())
 
     def around_nodes(self, case: int) -> AroundNodes:
-        spaces, (stress, strain) = self._body.spaces, self.tensors(case)
-        tensors = TensorFunctionSpace(spaces.mesh, "CG", 1, shape=(3, 3))
-        parts = (
-            (stress, tensors),
-            (strain, tensors),
-            (ufl.sqrt(von_mises_squared(stress)), spaces.phase),
+        spaces = self._body.spaces
+        test = TestFunction(TensorFunctionSpace(spaces.mesh, "CG", 1, shape=(3, 3)))
+        stress, strain = (
+            assemble(ufl.inner(tensor, test) * spaces.dx).dat.data_ro
+            for tensor in self.tensors(case)
         )
-        forms = (ufl.inner(value, TestFunction(space)) * spaces.dx for value, space in parts)
-        return AroundNodes(*(assemble(form).dat.data_ro for form in forms))
+        return AroundNodes(stress, strain, self.von_mises_around_nodes(case))
+
+    def von_mises_around_nodes(self, case: int) -> np.ndarray:
+        spaces, stress = self._body.spaces, ufl.sqrt(von_mises_squared(self.tensors(case)[0]))
+        return assemble(stress * TestFunction(spaces.phase) * spaces.dx).dat.data_ro
 
 
 class GridSampler:
@@ -89,6 +94,15 @@ class GridSampler:
             _tensors(strain, 0.5, self._normal[1]),
             von_mises,
         )
+
+    def von_mises_around_nodes(self, case: int) -> np.ndarray:
+        return self._mechanics.element.integrals(self._displacement(case), self._normal[0])[2]
+
+
+def sampler_of(lagrangian: Lagrangian, mechanics: Mechanics) -> Sampler:
+    return (
+        GridSampler(mechanics) if mechanics.is_matrix_free else FormSampler(lagrangian, mechanics)
+    )
 
 
 def _tensors(voigt: np.ndarray, shear: float, normal: float) -> np.ndarray:

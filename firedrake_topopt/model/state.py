@@ -8,6 +8,7 @@ from firedrake import Function
 from ..constants import number
 from ..formulations import Costs
 from .body import Body
+from .shares import Shares
 
 
 class Snapshot(NamedTuple):
@@ -21,7 +22,8 @@ class Snapshot(NamedTuple):
 class State:
     """The two revisions count the changes, so that others know when their work is stale."""
 
-    def __init__(self, body: Body, costs: Costs, holds_volume: bool) -> None:
+    def __init__(self, body: Body, costs: Costs, holds_volume: bool, shares: Shares) -> None:
+        self.shares = shares
         self.body, self.holds_volume, self._costs = body, holds_volume, costs
         self.phase = Function(body.spaces.phase, name="phase").assign(1)
         self.displacements = [Function(body.spaces.displacement) for _ in body.weights]
@@ -79,7 +81,8 @@ class State:
 
     def forces(self) -> list[np.ndarray]:
         """On the nodes, for each load case; not to be changed."""
-        phi = self.phase.dat.data_ro[:, None]
+        phi = self.phase.dat.data_ro
+        phi = (self.shares.of(phi) if self.body.has_weight else phi)[:, None]
         return [
             force if weight is None else force + phi * weight for force, weight in self.body.forces
         ]

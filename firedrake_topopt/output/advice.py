@@ -1,7 +1,5 @@
 """What to doubt in a finished design."""
 
-from typing import Any
-
 import numpy as np
 
 from ..model import Body
@@ -12,7 +10,7 @@ _MOST_GREY = 0.5  # of the material
 _MOST_ENERGY_IN_VOID = 0.1
 
 
-def design_warnings(body: Body, design: Pieces) -> list[str]:
+def piece_warnings(body: Body, design: Pieces) -> list[str]:
     warnings, phase, pieces = [], design.phase, design.volumes
     for case in body.conditions.cases:
         sizes = np.linalg.norm(case.force * body.free, axis=1)
@@ -27,26 +25,28 @@ def design_warnings(body: Body, design: Pieces) -> list[str]:
             f"The design falls into {len(pieces)} loose pieces; the largest holds "
             f"{pieces.max() / pieces.sum():.1%} of it. Refine the mesh, or allow more material."
         )
+    return warnings
+
+
+def grey_warnings(body: Body, phase: np.ndarray) -> list[str]:
     amounts = body.masses * phase.clip(0, 1)
     grey, material = body.total(amounts[phase < 0.9]), body.total(amounts)
-    if not len(pieces):
-        warnings.append("The design is empty or stays grey: the phase is nowhere above 0.5.")
-    elif grey > _MOST_GREY * material:
-        warnings.append(
-            f"The design stays grey: {grey / material:.0%} of its material has a phase "
-            "below 0.9. Tighten solver.tolerance, narrow design.interface_width, or refine."
-        )
-    return warnings
+    if not body.total(phase > 0.5):
+        return ["The design is empty or stays grey: the phase is nowhere above 0.5."]
+    return [
+        f"The design stays grey: {grey / material:.0%} of its material has a phase "
+        "below 0.9. Tighten solver.tolerance, narrow design.interface_width, or refine."
+    ] * (grey > _MOST_GREY * material)
 
 
-def quantity_warnings(quantities: dict[str, Any]) -> list[str]:
-    warnings = []
-    if (share := quantities["void_energy_share"]) > _MOST_ENERGY_IN_VOID:
-        warnings.append(
-            f"The design leans on the void, which holds {share:.0%} of a load case's strain "
-            "energy, so the real part would be softer. Lower design.void_stiffness, refine the "
-            "mesh, or allow more material."
-        )
-    if max(-quantities["phase_min"], quantities["phase_max"] - 1) > 0.01:
-        warnings.append("The phase strays over 0.01 from [0, 1]: raise design.bound_penalty.")
-    return warnings
+def void_warnings(share: float) -> list[str]:
+    return [
+        f"The design leans on the void, which holds {share:.0%} of a load case's strain "
+        "energy, so the real part would be softer. Lower design.void_stiffness, refine the "
+        "mesh, or allow more material."
+    ] * (share > _MOST_ENERGY_IN_VOID)
+
+
+def stray_warnings(least: float, most: float) -> list[str]:
+    strays = max(-least, most - 1) > 0.01
+    return ["The phase strays over 0.01 from [0, 1]: raise design.bound_penalty."] * strays

@@ -100,6 +100,20 @@ class Checkpoint:
         together(comm, write_part)
         on_root(comm, commit)
 
+    def extend(
+        self,
+        comm: "MPI.Comm",
+        numbers: np.ndarray,
+        arrays: dict[str, np.ndarray],
+        state: dict[str, Any],
+    ) -> None:
+        """Save again what these ranks have just saved, with more."""
+        from ..parallel import together
+
+        manifest = together(comm, self.manifest)
+        own = together(comm, lambda: self._read(manifest["parts"][comm.rank], manifest["arrays"]))
+        self.save(comm, numbers, own | arrays, manifest | state)
+
     def load(self, numbers: np.ndarray, names: list[str] | None = None) -> dict[str, np.ndarray]:
         """The rows of these nodes, from one part at a time."""
         manifest = self.manifest()

@@ -15,44 +15,29 @@ _SPECK = 0.005  # of the material
 class Design:
     geometry: Geometry
     phase: np.ndarray
-    fields: dict[str, np.ndarray] = field(default_factory=dict)  # further nodal scalars
+    fields: dict[str, np.ndarray] = field(default_factory=dict)  # nodal scalars and vectors
+    inside: float | None = None  # of a part, whose surface is the phase's level ½: its volume
 
     @property
     def volume(self) -> float:
-        return float(self.geometry.node_volumes @ self.phase)
+        return (
+            float(self.geometry.node_volumes @ self.phase) if self.inside is None else self.inside
+        )
 
     def mirrored(self, planes: Sequence[Plane]) -> "Design":
         """The whole part, of which this is the side on one hand of each symmetry plane."""
         design = self
         for axis, position in planes:
-            geometry = design.geometry
-            if geometry.grid:
-                design = design._mirrored_box(axis, position)
-                continue
-            off_plane = abs(geometry.points[:, axis] - position) > geometry.tolerance
-            count = len(off_plane)
-            twin = np.where(off_plane, count + np.cumsum(off_plane) - 1, np.arange(count))
-            source = np.concatenate([np.arange(count), np.flatnonzero(off_plane)])
-            points = geometry.points[source]
-            points[count:, axis] = 2 * position - points[count:, axis]
-            cells = np.vstack([geometry.cells, twin[geometry.cells][:, geometry.shape.mirrored]])
+            half = design.geometry
+            whole, source = (_mirrored_box if half.grid else _mirrored)(half, axis, position)
             fields = {name: values[source] for name, values in design.fields.items()}
-            design = Design(Geometry(points, cells), design.phase[source], fields)
+            image = abs(whole.points[:, axis] - half.points[source, axis]) > half.tolerance
+            for vectors in (values for values in fields.values() if values.ndim == 2):
+                vectors[image, axis] *= -1
+            design = Design(
+                whole, design.phase[source], fields, design.inside and 2 * design.inside
+            )
         return design
-
-    def _mirrored_box(self, axis: int, position: float) -> "Design":
-        """It stays a box, since the plane is one of its faces."""
-        low, high = self.geometry.bounds.copy()
-        cells, at_low = np.array(self.geometry.grid), position < (low + high)[axis] / 2
-        along = cells[axis] - abs(np.arange(-cells[axis], cells[axis] + 1))
-        numbers = np.arange(len(self.phase)).reshape(cells + 1)
-        source = numbers.take(cells[axis] - along if at_low else along, axis).ravel()
-        size, cells[axis] = high - low, 2 * cells[axis]
-        low[axis] -= size[axis] * at_low
-        size[axis] *= 2
-        whole = box(size.tolist(), cells.tolist())
-        fields = {name: values[source] for name, values in self.fields.items()}
-        return Design(replace(whole, points=whole.points + low), self.phase[source], fields)
 
     def pieces(self) -> np.ndarray:
         """For each node, the number of its connected part of φ > ½; 0 for the void."""
@@ -77,6 +62,41 @@ class Design:
     def piece_volumes(self) -> np.ndarray:
         """In the order of their numbers."""
         return np.bincount(self.pieces(), self.geometry.node_volumes)[1:]
+
+
+def _mirrored(geometry: Geometry, axis: int, position: float) -> tuple[Geometry, np.ndarray]:
+    """With its image, and for each node the one that it came from."""
+    off_plane = abs(geometry.points[:, axis] - position) > geometry.tolerance
+    count = len(off_plane)
+    twin = np.where(off_plane, count + np.cumsum(off_plane) - 1, np.arange(count))
+    source = np.concatenate([np.arange(count), np.flatnonzero(off_plane)])
+    points = geometry.points[source]
+    points[count:, axis] = 2 * position - points[count:, axis]
+    cells = np.vstack([geometry.cells, twin[geometry.cells][:, geometry.shape.mirrored]])
+    return Geometry(points, cells), source
+
+
+def _mirrored_box(geometry: Geometry, axis: int, position: float) -> tuple[Geometry, np.ndarray]:
+    """It stays a box, since the plane is one of its faces."""
+    low, high = geometry.bounds.copy()
+    cells, at_low = np.array(geometry.grid), position < (low + high)[axis] / 2
+    along = cells[axis] - abs(np.arange(-cells[axis], cells[axis] + 1))
+    numbers = np.arange(len(geometry.points)).reshape(cells + 1)
+    source = numbers.take(cells[axis] - along if at_low else along, axis).ravel()
+    size, cells[axis] = high - low, 2 * cells[axis]
+    low[axis] -= size[axis] * at_low
+    size[axis] *= 2
+    whole = box(size.tolist(), cells.tolist())
+    return replace(whole, points=whole.points + low), source
+
+
+def softened(phase: np.ndarray, averaged: np.ndarray, level: float) -> np.ndarray:
+    """A field that is ½ about where the phase has this level, without the mesh's steps.
+
+    No node changes side by the averaging, so thin members stay.
+    """
+    height = (phase + 2 * averaged) / 3 - level
+    return 0.5 + np.where(phase > level, height.clip(0.02), height.clip(max=-0.02))
 
 
 def is_speck(volumes: np.ndarray, fills_a_cell: np.ndarray) -> np.ndarray:

@@ -24,6 +24,7 @@ from .checkpoint import PART, Checkpoint
 from .storage import read_json, write_json, write_text
 
 PROBLEM_FILE = "problem.toml"
+VERIFICATION = "verification.json"
 _CLAIM = "checkpoint/claim.json"
 _PIECES = r"(\.pvtu|_\d+\.vtu)"
 _FIELDS = rf"fields/design{_PIECES}"
@@ -52,6 +53,12 @@ def in_the_way(path: Path) -> ProblemError:
         f"{path}: was not written by firedrake-topopt, and would be replaced; "
         "move it, or choose another folder"
     )
+
+
+def is_verification(path: Path) -> bool:
+    with suppress(ProblemError, OSError):
+        return {"case_compliances", "elements"} <= set(read_json(path))
+    return False
 
 
 def lock(folder: Path) -> IO[bytes]:
@@ -163,6 +170,8 @@ class RunFolder:
         files = [path for path in self._ours(self._files(claimed)) if path != self.path / _CLAIM]
         ranks = max(self._ranks, self._claimed_ranks() * resumed)
         stale = [path for path in files if not resumed or path.name in _VOUCHERS[:2]]
+        if is_verification(self.path / VERIFICATION):
+            (self.path / VERIFICATION).unlink()
         for path in sorted(stale, key=lambda path: [*_VOUCHERS, path.name].index(path.name)):
             path.unlink()
         for emptied in {path.parent for path in stale} - {self.path}:

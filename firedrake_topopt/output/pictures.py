@@ -1,7 +1,7 @@
 """Pictures of designs and of convergence. Drawn without pyplot, so without a display."""
 
 from collections.abc import Sequence
-from itertools import product
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -14,10 +14,12 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.collections import PolyCollection
 from matplotlib.colors import Normalize, to_rgb
 from matplotlib.figure import Figure
+from matplotlib.patches import PathPatch
+from matplotlib.path import Path as Outline
 from matplotlib.tri import Triangulation
 from PIL import Image
 
-from ..mesh.geometry import Geometry
+from .answers import unit_for
 from .design import Design
 from .history import Row
 from .storage import replacing
@@ -66,11 +68,9 @@ def on_screen(points: np.ndarray) -> np.ndarray:
     return points if points.shape[-1] == 2 else points @ VIEW[:2].T
 
 
-def canvas(geometry: Geometry) -> tuple[Figure, Axes]:
-    """Empty axes that frame the whole domain."""
-    outline = on_screen(
-        np.array(list(product(*geometry.bounds.T))) if geometry.grid else geometry.points
-    )
+def canvas(points: np.ndarray) -> tuple[Figure, Axes]:
+    """Empty axes that frame these."""
+    outline = on_screen(points if len(points) else np.eye(points.shape[1]))
     width, height = np.ptp(outline, axis=0)
     figure = Figure(
         figsize=(_WIDTH, np.clip(7 * height / width, 1.2, 6.5) + 0.6), layout="constrained"
@@ -79,29 +79,42 @@ def canvas(geometry: Geometry) -> tuple[Figure, Axes]:
     axes.update_datalim(outline)
     axes.margins(0.02)
     axes.autoscale_view()
-    if geometry.dimension == 3:
+    if points.shape[1] == 3:
         axes.set_axis_off()
     return figure, axes
 
 
-def draw_faces(
-    axes: Axes, corners: np.ndarray, colours: np.ndarray, edges: str | None = None
-) -> None:
-    """Polygons [face, corner, axis]; in 3D those that face the viewer, lit, the far ones first."""
-    colours = np.broadcast_to(colours, (len(corners), 3))
+def _lighting(normals: np.ndarray) -> np.ndarray:
+    """Of normals in the viewer's frame."""
+    return 0.45 + 0.55 * (normals @ _LIGHT / np.linalg.norm(normals, axis=-1).clip(1e-300)).clip(
+        0, 1
+    )
+
+
+def _facing(corners: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The numbers of the faces that are turned to the viewer, the far ones first; all normals."""
+    turned = corners @ VIEW.T
+    normals = np.cross(turned[:, 1] - turned[:, 0], turned[:, 2] - turned[:, 0])
+    order = np.argsort(turned[..., 2].mean(axis=1))
+    return order[normals[order, 2] > 0], normals
+
+
+def draw_faces(axes: Axes, corners: np.ndarray, colours: np.ndarray, edges: str) -> None:
+    """Polygons [face, corner, axis], with a colour each."""
     if corners.shape[-1] == 3:
-        turned = corners @ VIEW.T
-        normals = np.cross(turned[:, 1] - turned[:, 0], turned[:, 2] - turned[:, 0])
-        normals /= np.linalg.norm(normals, axis=1, keepdims=True).clip(1e-300)
-        order = np.argsort(turned[..., 2].mean(axis=1))
-        order = order[normals[order, 2] > 0]
-        corners = corners[order]
-        colours = colours[order] * (0.45 + 0.55 * (normals[order] @ _LIGHT).clip(0, 1))[:, None]
+        order, normals = _facing(corners)
+        corners, colours = corners[order], (colours * _lighting(normals)[:, None])[order]
     polygons: Any = on_screen(corners)
-    if edges:
-        axes.add_collection(PolyCollection(polygons, facecolors=colours, edgecolors=edges, lw=0.25))
-    else:
-        axes.add_artist(_Triangles(polygons, colours))
+    axes.add_collection(PolyCollection(polygons, facecolors=colours, edgecolors=edges, lw=0.25))
+
+
+def _draw_surface(axes: Axes, surface: Surface, colours: np.ndarray) -> None:
+    """With a colour for each point."""
+    corners, colours = surface.points[surface.triangles], colours[surface.triangles]
+    if corners.shape[-1] == 3:
+        order, normals = _facing(corners)
+        corners, colours = corners[order], (colours * _lighting(normals)[:, None, None])[order]
+    axes.add_artist(_Triangles(on_screen(corners), colours))
 
 
 class _Triangles(Artist):
@@ -111,7 +124,7 @@ class _Triangles(Artist):
         super().__init__()
         self.set_in_layout(False)
         self._corners = corners
-        self._colours = np.repeat(np.insert(colours, 3, 1, axis=1)[:, None], 3, axis=1)
+        self._colours = np.insert(colours, 3, 1, axis=2)
 
     def draw(self, renderer: RendererBase) -> None:
         if len(self._corners):
@@ -123,7 +136,7 @@ class _Triangles(Artist):
 
 def phase_figure(design: Design) -> Figure:
     """A 2D phase as it is, grey included."""
-    figure, axes = canvas(design.geometry)
+    figure, axes = canvas(design.geometry.corners)
     cells = design.geometry.cells
     triangles = np.vstack([cells[:, [0, k, k + 1]] for k in range(1, cells.shape[1] - 1)])
     mesh = Triangulation(design.geometry.points[:, 0], design.geometry.points[:, 1], triangles)
@@ -133,31 +146,36 @@ def phase_figure(design: Design) -> Figure:
 
 
 def design_figure(design: Design, surface: Surface) -> Figure:
-    if design.geometry.dimension == 2:
-        return phase_figure(design)
-    figure, axes = canvas(design.geometry)
-    draw_faces(axes, surface.points[surface.triangles], np.array(to_rgb(STEEL)))
+    if design.geometry.dimension == 3:
+        figure, axes = canvas(design.geometry.corners)
+        _draw_surface(axes, surface, np.broadcast_to(to_rgb(STEEL), surface.points.shape))
+        return figure
+    figure = phase_figure(replace(design, phase=0 * design.phase))
+    loops = [Outline(np.vstack([loop, loop[:1]]), closed=True) for loop in surface.loops()]
+    figure.axes[0].add_patch(PathPatch(Outline.make_compound_path(*loops), color="#1c2733", lw=0))
     return figure
 
 
-def stress_scale(surface: Surface) -> Normalize:
+def stress_scale(values: np.ndarray) -> Normalize:
     """Up to the 99th percentile, or one singular corner would leave all else blue."""
-    values = surface.fields["von_mises"]
-    return Normalize(0, float(np.percentile(values, 99)) if len(values) else 1.0, clip=True)
+    return Normalize(0, float(np.percentile(values, 99)) if values.any() else 1.0, clip=True)
 
 
-def stress_figure(design: Design, surface: Surface) -> Figure:
-    figure, axes = canvas(design.geometry)
-    scale = stress_scale(surface)
-    values = surface.fields["von_mises"][surface.triangles].mean(axis=1)
-    colours = colormaps[STRESS_COLOURS](scale(values))[:, :3]
-    draw_faces(axes, surface.points[surface.triangles], colours)
-    legend = ScalarMappable(scale, STRESS_COLOURS)
-    figure.colorbar(legend, ax=axes, label="von Mises stress", extend="max", shrink=0.8)
+def stress_figure(surface: Surface, has_units: bool) -> Figure:
+    figure, axes = canvas(surface.points)
+    values = surface.fields.get("von_mises", np.zeros(len(surface.points)))
+    unit, size = unit_for(values.max(initial=0), "von_mises", has_units)
+    scale = stress_scale(values / size)
+    _draw_surface(axes, surface, colormaps[STRESS_COLOURS](scale(values / size))[:, :3])
+    legend, label = (
+        ScalarMappable(scale, STRESS_COLOURS),
+        f"von Mises stress {unit and f'({unit})'}",
+    )
+    figure.colorbar(legend, ax=axes, label=label, extend="max", shrink=0.8)
     return figure
 
 
-def convergence_figure(history: Sequence[Row], tolerance: float) -> Figure:
+def convergence_figure(history: Sequence[Row], tolerance: float, warm_up: int) -> Figure:
     figure = Figure(figsize=(8, 5), layout="constrained")
     panels = figure.subplots(2, 2, sharex=True)
     steps = [row["step"] for row in history]
@@ -167,9 +185,12 @@ def convergence_figure(history: Sequence[Row], tolerance: float) -> Figure:
         axes.plot(steps, values, marker="." if len(steps) < 30 else "")
         axes.set_title(name.replace("_", " "), fontsize=10)
         axes.grid(alpha=0.3)
+        if warm_up and steps:
+            axes.axvspan(0, min(warm_up, steps[-1]), color="#f3e3c3", label="warm-up")
         if values and min(values) > 0 and max(values) > 10 * min(values):
             axes.set_yscale("log")
-    panels[1, 0].set(ylim=(0, 1.02), xlabel="step", yscale="linear")
+    panels[1, 0].set(yscale="linear", ylim=(0, 1.02), xlabel="step")
     panels[1, 1].set(yscale="log", xlabel="step")
-    panels[1, 1].axhline(tolerance, color="grey", linestyle="--")
+    panels[1, 1].axhline(tolerance, color="grey", linestyle="--", label="tolerance")
+    panels[1, 1].legend(fontsize=9)
     return figure

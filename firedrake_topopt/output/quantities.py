@@ -6,7 +6,7 @@ import numpy as np
 from firedrake import Function, TensorFunctionSpace
 
 from ..model import Model
-from ..model.samplers import FormSampler, GridSampler, Sampler
+from ..model.samplers import FormSampler, sampler_of
 from ..parallel import largest
 
 _VOID = 0.1
@@ -17,11 +17,11 @@ class Quantities:
 
     def __init__(self, model: Model) -> None:
         self.body, self.state, self._phase_energy = model.body, model.state, model.phase_energy
-        self._forms, mechanics = FormSampler(model.lagrangian, model.mechanics), model.mechanics
-        self._sampler: Sampler = GridSampler(mechanics) if mechanics.is_matrix_free else self._forms
+        self._forms = FormSampler(model.lagrangian, model.mechanics)
+        self._sampler = sampler_of(model.lagrangian, model.mechanics)
         self._suffixes = [f"_{case + 1}" if case else "" for case in range(len(self.body.weights))]
 
-    def stresses(self) -> tuple[float, float, float]:
+    def stresses(self, void: float = _VOID) -> tuple[float, float, float]:
         """Von Mises stress, of the worst case at each Gauss point: its peak, and its integral over
         φ > ½ by ∫φ. Then the worst case's share of the strain energy that the void holds.
         """
@@ -31,7 +31,7 @@ class Quantities:
             squares = np.maximum(squares, here, out=here)
             work *= volumes
             if whole := body.total(work):
-                shares.append(body.total(work.sum(where=phi < _VOID)) / whole)
+                shares.append(body.total(work.sum(where=phi < void)) / whole)
         envelope = np.sqrt(squares, out=squares)
         peak, material = largest(body.comm, envelope), body.total(volumes * phi)
         solid = body.total((envelope * volumes).sum(where=phi > 0.5))

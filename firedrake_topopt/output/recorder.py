@@ -1,17 +1,23 @@
 """Everything that a run writes to its folder, as it goes and when it ends."""
 
 import logging
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from firedrake import Function
+
+from ..mesh.conditions import Conditions
+from ..mesh.geometry import Geometry
 from ..parallel import from_root, on_root
+from ..part.finishing import Part
 from ..prepared import Setup
 from . import folder as folders
 from .checkpoint import Checkpoint
 from .design import Design
 from .fields import write_collection, write_fields
 from .history import Row, append_row, rows_until, write_history
-from .overview import with_overview
+from .overview import with_conditions, with_overview
 from .quantities import Quantities
 from .storage import replacing, write_json
 
@@ -55,7 +61,12 @@ class Recorder:
             write_fields(stem, self.body.domain, self.quantities.fields())
             on_root(comm, lambda: self._list_series(step))
         if self.options.animation and step % (self.options.series_every or 1) == 0:
-            with_overview(self.setup, {}, lambda design: self._draw_frame(design, step))
+            with_overview(
+                self.setup,
+                self.setup.model.state.phi,
+                {},
+                lambda design: self._draw_frame(design, step),
+            )
 
     def _numbered(self, pattern: str, last: int) -> dict[int, Path]:
         """A killed run may have left later steps behind."""
@@ -75,39 +86,59 @@ class Recorder:
         figure = pictures.phase_figure(design)
         pictures.save(figure, self.folder / "frames" / f"step{step:06}.png", dpi=70)
 
-    def finish(self, summary: dict[str, Any], history: list[Row]) -> None:
+    def finish(self, summary: dict[str, Any], history: list[Row], part: Part) -> None:
         """summary.json comes last, and so vouches for the rest."""
         on_root(self.body.comm, lambda: self._own_files().remove_fields())
-        fields = self.quantities.fields()
+        fields = self.quantities.fields() | {"part": Function(self.body.spaces.phase)}
+        fields["part"].dat.data[:] = part.level
         write_fields(self.folder / "fields" / "design", self.body.domain, fields)
-        stress = {"von_mises": fields["von_mises"].dat.data_ro}
         del fields  # the pictures need the room
+        sketch: list[tuple[Geometry, Conditions]] = []
+        with_conditions(self.setup, lambda *whole: sketch.append(whole))
 
         def write(design: Design) -> None:
             write_collection(self.folder / "fields.pvd", {summary["steps"]: "fields/design.pvtu"})
-            self._draw(design, summary, history)
+            self._draw(replace(design, inside=part.volume), *sketch[0], summary, history)
+            self._animate(summary["steps"])
             write_json(self.folder / "summary.json", summary)
 
-        with_overview(self.setup, stress, write)
+        shown = part.fields | {"phase": self.setup.model.state.phi}
+        with_overview(self.setup, part.level, shown, write)
 
-    def _draw(self, design: Design, summary: dict[str, Any], history: list[Row]) -> None:
+    def _draw(
+        self,
+        design: Design,
+        geometry: Geometry,
+        conditions: Conditions,
+        summary: dict[str, Any],
+        history: list[Row],
+    ) -> None:
         # Only rank 0 pays for loading matplotlib and VTK.
-        from PIL import Image
-
         from . import pictures
         from .report import write_report
         from .surface import Extractor
+        from .viewer import viewer_data
 
-        surface = Extractor(design).at()
+        problem, parameters = self.setup.problem, self.setup.parameters
+        phase, surface = design.fields.pop("phase"), Extractor(design).at()
+        unfinished = geometry.dimension == 2 and not summary["converged"]
+        warm_up = parameters.warm_up_steps - parameters.coarse_steps
         figures = {
-            "design": pictures.design_figure(design, surface),
-            "stress": pictures.stress_figure(design, surface),
-            "convergence": pictures.convergence_figure(history, summary["parameters"]["tolerance"]),
+            "design": pictures.phase_figure(replace(design, phase=phase))
+            if unfinished
+            else pictures.design_figure(design, surface),
+            "stress": pictures.stress_figure(surface, problem.has_units),
+            "convergence": pictures.convergence_figure(history, parameters.tolerance, warm_up),
         }
         for name, figure in figures.items():
             pictures.save(figure, self.folder / f"{name}.png")
-        write_report(self.folder, Path(self.setup.problem.source).name, summary, surface)
-        paths = list(self._numbered(r"frames/step\d{6,}\.png", summary["steps"]).values())
+        viewed = viewer_data(surface, geometry, conditions) if len(surface.triangles) else ""
+        write_report(self.folder, problem, summary, viewed)
+
+    def _animate(self, steps: int) -> None:
+        from PIL import Image
+
+        paths = list(self._numbered(r"frames/step\d{6,}\.png", steps).values())
         if paths and self.options.animation:
             chosen = paths[::-1][:: -(-len(paths) // _MOST_FRAMES)][::-1]
             first, *rest = (Image.open(path).convert("RGB") for path in chosen)

@@ -1,37 +1,40 @@
 """report.html: one file that shows a run, with nothing to fetch."""
 
-import json
+import re
 from base64 import b64encode
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from html import escape
 from importlib.resources import files
+from io import BytesIO
 from pathlib import Path
 from string import Template
 from typing import Any
 
-import numpy as np
-from matplotlib import colormaps
-
-from .pictures import STRESS_COLOURS, stress_scale
-from .storage import write_text
+from ..problem import Problem
+from .answers import answers
+from .pictures import stress_figure
+from .storage import read_json, write_text
 from .surface import Surface
 
+_START, _END = "<!-- answers -->", "<!-- end of answers -->"
 
-def write_report(folder: Path, title: str, summary: Mapping[str, Any], surface: Surface) -> None:
-    """Expects the run's pictures in `folder`."""
+
+def write_report(folder: Path, problem: Problem, summary: Mapping[str, Any], viewed: str) -> None:
+    """Expects the run's pictures in `folder`. `viewed` is the viewer's data, if there is a part."""
     verdict = "Converged" if summary["converged"] else "Not converged"
-    notices = [
-        ("good" if summary["converged"] else "warning", f"{verdict}: {summary['stop_reason']}.")
-    ]
-    notices += [("warning", warning) for warning in summary["warnings"]]
-    rotatable = surface.points.shape[1] == 3 and len(surface.triangles)
-    apart = ("parameters", "warnings", "case_compliances")
+    outcome = "good" if summary["converged"] else "warning"
+    apart = ("part", "parameters", "warnings", "case_compliances")
+    viewer = Template(_resource("viewer.html"))
     page = Template(_resource("report.html")).substitute(
-        title=escape(title),
-        notices="\n".join(f'<p class="{kind}">{escape(text)}</p>' for kind, text in notices),
-        design=_viewer(surface) if rotatable else _image(folder / "design.png"),
-        stress=_image(folder / "stress.png"),
-        convergence=_image(folder / "convergence.png"),
+        title=escape(Path(problem.source).name),
+        answers=_answers(problem, {"estimated": summary["part"]}),
+        notices=_notices([f"{verdict}: {summary['stop_reason']}."], outcome)
+        + _notices(summary["warnings"]),
+        design=viewer.substitute(script=_resource("viewer.js"), data=viewed)
+        if viewed
+        else _picture(folder / "design.png"),
+        stress=_picture(folder / "stress.png"),
+        convergence=_picture(folder / "convergence.png"),
         results=_table({key: value for key, value in summary.items() if key not in apart}),
         cases=_table({f"compliance of {k}": v for k, v in summary["case_compliances"].items()}),
         parameters=_table(summary["parameters"]),
@@ -39,13 +42,58 @@ def write_report(folder: Path, title: str, summary: Mapping[str, Any], surface: 
     write_text(folder / "report.html", page)
 
 
+def add_verification(
+    folder: Path, problem: Problem, found: dict[str, Any], surface: Surface
+) -> None:
+    """Into the report of a run that has ended, also an earlier release's."""
+    path, summary = folder / "report.html", folder / "summary.json"
+    if not (path.is_file() and summary.is_file()):
+        return
+    picture = BytesIO()
+    stress_figure(surface, problem.has_units).savefig(picture, format="png", dpi=110)
+    more = _notices(found["warnings"]) + _image("verified stress", picture.getvalue())
+    block = _answers(
+        problem, {"verified": found, "estimated": read_json(summary).get("part")}, more
+    )
+    place = re.compile(f"</h1>\n({_START}.*?{_END})?", re.DOTALL)
+    write_text(path, place.sub(lambda _: f"</h1>\n{block}", path.read_text(encoding="utf-8"), 1))
+
+
+def _answers(problem: Problem, parts: Mapping[str, dict[str, Any] | None], more: str = "") -> str:
+    columns = {how: answers(problem, part) for how, part in parts.items() if part}
+    if not columns:
+        return ""
+    rows = ["<tr><th></th>" + "".join(f"<th>{how}</th>" for how in columns) + "</tr>"]
+    for words in next(iter(columns.values())):
+        cells = "".join(f"<td>{escape(said.get(words, ''))}</td>" for said in columns.values())
+        rows.append(f"<tr><th>{escape(words)}</th>{cells}</tr>")
+    remarks = [
+        "Verified numbers are from a mesh of quadratic elements that fits the part."
+        if "verified" in columns
+        else "These are estimates from the run's own mesh; firedrake-topopt verify checks them.",
+        "Stress has no finite peak at a point load, a support's edge or a sharp inner corner.",
+        "Numbers are in the problem's own units." * (not problem.has_units),
+        "Mass and volume are of the whole part; compliance is of the meshed side."
+        * bool(problem.symmetry),
+    ]
+    table = "\n".join(['<table id="answers">', *rows, "</table>"])
+    return f"{_START}\n{table}\n<p>{' '.join(filter(None, remarks))}</p>\n{more}{_END}"
+
+
+def _notices(texts: Iterable[str], kind: str = "warning") -> str:
+    return "".join(f'<p class="{kind}">{escape(text)}</p>\n' for text in texts)
+
+
 def _resource(name: str) -> str:
     return files(__package__).joinpath(name).read_text(encoding="utf-8")
 
 
-def _image(path: Path) -> str:
-    data = b64encode(path.read_bytes()).decode()
-    return f'<img alt="{path.stem}" src="data:image/png;base64,{data}">'
+def _picture(path: Path) -> str:
+    return _image(path.stem, path.read_bytes())
+
+
+def _image(name: str, png: bytes) -> str:
+    return f'<img alt="{name}" src="data:image/png;base64,{b64encode(png).decode()}">'
 
 
 def _shown(value: Any) -> str:
@@ -61,21 +109,3 @@ def _table(values: Mapping[str, Any]) -> str:
         if value not in (None, {}, [])
     )
     return "<table>\n" + "\n".join(rows) + "\n</table>"
-
-
-def _viewer(surface: Surface) -> str:
-    points = surface.points - (surface.points.min(axis=0) + surface.points.max(axis=0)) / 2
-    colours = colormaps[STRESS_COLOURS](
-        stress_scale(surface)(surface.fields["von_mises"]), bytes=True
-    )
-    arrays = {
-        "points": (points / np.linalg.norm(points, axis=1).max()).astype("<f4"),
-        "triangles": surface.triangles.astype("<u4"),
-        "colours": colours[:, :3],
-    }
-    data = json.dumps({name: b64encode(array.tobytes()).decode() for name, array in arrays.items()})
-    return (
-        '<canvas id="viewer" width="880" height="560"></canvas>\n<p>Drag to turn, scroll to zoom. '
-        '<label><input type="checkbox" id="by-stress"> Colour by von Mises stress</label></p>\n'
-        f"<script>\n{_resource('viewer.js')}view({data});\n</script>"
-    )

@@ -19,13 +19,13 @@ _LOAD_COLOURS = ("crimson", "darkorange", "purple", "saddlebrown", "deeppink")
 _MOST_MARKS = 150
 
 
-def _some(mask: ArrayLike) -> np.ndarray:
+def some(mask: ArrayLike) -> np.ndarray:
     nodes = np.flatnonzero(mask)
     return np.random.default_rng(0).permutation(nodes)[:_MOST_MARKS]
 
 
 def _arrows(axes: Axes, geometry: Geometry, vectors: np.ndarray, label: str, colour: str) -> None:
-    nodes = _some(vectors.any(axis=1))
+    nodes = some(vectors.any(axis=1))
     if len(nodes):
         arrows = on_screen(vectors[nodes])
         arrows *= 0.08 * geometry.extent / np.linalg.norm(vectors[nodes], axis=1).max()
@@ -45,7 +45,7 @@ def _arrows(axes: Axes, geometry: Geometry, vectors: np.ndarray, label: str, col
 
 
 def sketch_figure(geometry: Geometry, conditions: Conditions) -> Figure:
-    figure, axes = canvas(geometry)
+    figure, axes = canvas(geometry.corners)
     faces = geometry.cells if geometry.dimension == 2 else geometry.boundary_of(geometry.cells)
     kept = conditions.kept[faces]
     kinds = (kept == 1).all(axis=1) + 2 * (kept == 0).all(axis=1)
@@ -54,7 +54,7 @@ def sketch_figure(geometry: Geometry, conditions: Conditions) -> Figure:
     if geometry.dimension == 3:
         # Regions can lie inside, or on the far side.
         for value, colour in ((1, "kept solid"), (0, "kept empty")):
-            hidden = on_screen(geometry.points[_some(conditions.kept == value)])
+            hidden = on_screen(geometry.points[some(conditions.kept == value)])
             axes.plot(*hidden.T, ".", color=_REGION_COLOURS[colour], markersize=3)
         for name, tip in zip(AXES, on_screen(np.eye(3)), strict=True):
             axes.annotate(
@@ -67,11 +67,11 @@ def sketch_figure(geometry: Geometry, conditions: Conditions) -> Figure:
             )
 
     for pattern in np.unique(conditions.fixed[conditions.fixed.any(axis=1)], axis=0):
-        held = on_screen(geometry.points[_some((conditions.fixed == pattern).all(axis=1))])
+        held = on_screen(geometry.points[some((conditions.fixed == pattern).all(axis=1))])
         label = "fixed in " + ", ".join(np.array(AXES)[np.flatnonzero(pattern)])
         axes.plot(*held.T, "^" if pattern.all() else "o", markersize=5, label=label, zorder=3)
     if conditions.springs.any():
-        springs = on_screen(geometry.points[_some(conditions.springs.any(axis=1))])
+        springs = on_screen(geometry.points[some(conditions.springs.any(axis=1))])
         axes.plot(*springs.T, "x", color="black", label="spring")
     for number, case in enumerate(conditions.cases):
         colour = _LOAD_COLOURS[number % len(_LOAD_COLOURS)]

@@ -16,10 +16,10 @@ from vtkmodules.vtkFiltersGeometry import vtkDataSetSurfaceFilter
 from ..errors import ProblemError
 from ..mesh.geometry import Geometry
 from ..mesh.grid import as_grid, attach, filtered, values_of
-from .design import Design
+from .design import Design, softened
 from .marching import march
 
-_CLEARANCE = 0.02  # between the level and any node's value, so that no triangle collapses
+_CLEARANCE = 0.002  # between the level and any node's value, so that no triangle collapses
 _SMOOTHING_PASSES = 10
 
 
@@ -43,18 +43,50 @@ class Surface:
         """The edges with a triangle on their left only: in 2D, the outline."""
         return Geometry(self.points[:, :2], self.triangles).boundary_of(self.triangles)
 
+    def loops(self) -> list[np.ndarray]:
+        """Of an area, closed polygons: anticlockwise around material, clockwise around holes."""
+        onward: dict[int, list[int]] = {}
+        for start, end in self.rim().tolist() if len(self.triangles) else ():
+            onward.setdefault(start, []).append(end)
+        loops = []
+        for start, ends in onward.items():
+            while ends:
+                loop = [start]
+                while (node := onward[loop[-1]].pop()) != start:
+                    loop.append(node)
+                loops.append(self.points[loop])
+        return loops
+
+    def extruded(self, thickness: float) -> "Surface":
+        """Of an area."""
+        count, (start, end) = len(self.points), self.rim().T
+        points = np.vstack([np.insert(self.points, 2, z, axis=1) for z in (0.0, thickness)])
+        walls = [(start, end, end + count), (start, end + count, start + count)]
+        faces = [self.triangles[:, ::-1], self.triangles + count, *map(np.column_stack, walls)]
+        return Surface(points, np.vstack(faces), {})
+
 
 class Extractor:
     """Cuts one design at any level of its phase."""
 
     def __init__(self, design: Design) -> None:
         self._material = design.volume
-        self.design = design = design.without_specks()
-        geometry = design.geometry
-        # Averaging takes the mesh's steps out of an interface that is only one cell wide.
-        cell_means = design.phase.clip(0, 1)[geometry.cells].mean(axis=1, keepdims=True)
+        self.design = design.without_specks()
+
+    @cached_property
+    def _averaged(self) -> np.ndarray:
+        geometry = self.design.geometry
+        cell_means = self.design.phase.clip(0, 1)[geometry.cells].mean(axis=1, keepdims=True)
         around = geometry.to_nodes(geometry.cells, geometry.corner_volumes * cell_means)
-        self._averaged = (design.phase + 2 * around / geometry.node_volumes) / 3
+        return around / geometry.node_volumes
+
+    def height(self, level: float) -> np.ndarray:
+        """Positive inside the surface at that level."""
+        phase = self.design.phase
+        if self.design.inside is None:
+            return softened(phase, self._averaged, level) - 0.5
+        height = phase - level
+        return np.where(height > 0, height.clip(_CLEARANCE), height.clip(max=-_CLEARANCE))
 
     @cached_property
     def _simplices(self) -> Any:
@@ -67,23 +99,23 @@ class Extractor:
         return grid
 
     def at(self, level: float = 0.5) -> Surface:
-        geometry, height = self.design.geometry, self._averaged - level
-        # No node changes side by the averaging, so thin members stay.
-        solid = self.design.phase > level
-        if not solid.any():
-            fields = {name: np.zeros(0) for name in self.design.fields}
+        geometry, height = self.design.geometry, self.height(level)
+        if height.max() < 0:
+            fields = {name: values[:0] for name, values in self.design.fields.items()}
             return Surface(geometry.points[:0], np.zeros((0, 3), dtype=int), fields)
-        height = np.where(solid, height.clip(_CLEARANCE), height.clip(max=-_CLEARANCE))
         return self._marched(height) if len(geometry.grid or ()) == 3 else self._clipped(height)
 
     def _marched(self, height: np.ndarray) -> Surface:
         geometry = self.design.geometry
         cells, (low, high) = np.array(geometry.grid), geometry.bounds
         places, triangles = march(height.reshape(cells + 1))
-        fields = {
-            name: map_coordinates(values.reshape(cells + 1), places.T, order=1, mode="nearest")
-            for name, values in self.design.fields.items()
-        }
+
+        def there(values: np.ndarray) -> np.ndarray:
+            if values.ndim > 1:
+                return np.column_stack(list(map(there, values.T)))
+            return map_coordinates(values.reshape(cells + 1), places.T, order=1, mode="nearest")
+
+        fields = {name: there(values) for name, values in self.design.fields.items()}
         surface = Surface(low + places / cells * (high - low), triangles, fields)
         return _smoothed(surface, np.minimum(places, cells - places).min(axis=1) > 0)
 
@@ -103,8 +135,8 @@ class Extractor:
         surface = Surface(points, triangles, data)
         return _smoothed(surface, movable) if geometry.dimension == 3 else surface
 
-    def of_equal_volume(self) -> Surface:
-        """At the level where the surface holds as much material as the design."""
+    def equal_volume(self) -> tuple[float, Surface]:
+        """The level at which the surface holds as much material as the design, and that surface."""
         target = self._material
         tried: dict[float, Surface] = {}
 
@@ -119,7 +151,7 @@ class Extractor:
         far = 0.95 if excess(0.5) > 0 else 0.05
         if excess(0.5) and excess(0.5) * excess(far) < 0:
             brentq(excess, 0.5, far, xtol=1e-3)
-        return min(tried.values(), key=lambda surface: abs(surface.volume - target))
+        return min(tried.items(), key=lambda item: abs(item[1].volume - target))
 
 
 def _face_inwards(corners: np.ndarray, skin: Any, clipped: Any) -> np.ndarray:

@@ -159,10 +159,23 @@ class Problem(Table):
 
     @property
     def stiffness_law(self) -> tuple[str, float]:
-        """Its name and exponent. Under the paper's steep law a stress limit does not converge."""
-        name = self.design.stiffness_law or ("power" if self.limits_stress else "exponential")
-        mild = self.limits_stress and name == "power"
+        """Its name and exponent.
+
+        Under the paper's steep law a stress limit does not converge, and other limits see a far
+        thinner body than the part.
+        """
+        design = self.design
+        gentle = self.limits_stress or (self.limit and not design.sets_the_lagrangian)
+        name = design.stiffness_law or ("power" if gentle else "exponential")
+        mild = gentle and name == "power"
         return name, self.design.stiffness_exponent or (3.0 if mild else 10.0)
+
+    @property
+    def void_stiffness(self) -> float:
+        """The paper's δ props up crooked bars, and lets a design lean on the void."""
+        design = self.design
+        given = design.sets_the_lagrangian or "void_stiffness" in design.model_fields_set
+        return design.void_stiffness if given else 1e-6
 
     def to_dict(self) -> dict[str, Any]:
         """The tables as they were written, with absolute paths."""

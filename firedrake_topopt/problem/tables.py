@@ -4,6 +4,7 @@ from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
+    AfterValidator,
     Discriminator,
     Field,
     StrictBool,
@@ -22,6 +23,17 @@ VOLUME_CONSTRAINT = "volume-constraint"
 VOLUME_MINIMIZATION = "volume-minimization"
 LOAD_KINDS = ("traction", "force", "pressure", "moment", "body_force", "gravity")
 LawName = Literal["exponential", "printed", "power", "reuss"]
+# Checkpoints and studies hold hashes of the tables, so a later key is left out until it is set.
+LATER = Field(default=None, exclude_if=lambda value: value is None)
+
+
+def _nonzero(direction: tuple[float, ...]) -> tuple[float, ...]:
+    if not any(direction):
+        raise ValueError("must not be zero")
+    return direction
+
+
+Direction = Annotated[tuple[Number, ...], AfterValidator(_nonzero)]
 
 
 class Mesh(Table):
@@ -123,6 +135,7 @@ class Limit(Table):
     displacement: Annotated[Length, POSITIVE] | None = None
     von_mises: Annotated[Stress, POSITIVE] | None = None
     where: Selection | None = None
+    direction: Direction | None = LATER
 
     @model_validator(mode="after")
     def _one_kind(self) -> Self:
@@ -132,18 +145,13 @@ class Limit(Table):
             raise ValueError("where is missing: a displacement limit needs a place")
         if self.compliance is not None and self.where is not None:
             raise ValueError("a compliance limit takes no where")
+        if self.direction is not None and self.displacement is None:
+            raise ValueError("direction goes with displacement")
         return self
 
 
 class Port(Region):
-    direction: tuple[Number, ...]
-
-    @field_validator("direction")
-    @classmethod
-    def _has_direction(cls, direction: tuple[float, ...]) -> tuple[float, ...]:
-        if not any(direction):
-            raise ValueError("must not be zero")
-        return direction
+    direction: Direction
 
 
 Initial = Annotated[
@@ -168,6 +176,12 @@ class Design(Table):
     stiffness_exponent: Annotated[Number, Field(ge=1, le=50)] | None = None
     void_stiffness: Annotated[Number, Field(ge=1e-9, lt=1)] = 1e-3
     solid_under_loads: StrictBool = False
+
+    @property
+    def sets_the_lagrangian(self) -> bool:
+        """Whether it gives any of the paper's parameters; the rest then default to the paper's."""
+        costs = self.volume_cost, self.interface_width, self.perimeter_cost
+        return any((*costs, self.stiffness_law, self.stiffness_exponent))
 
     @property
     def constrains_volume(self) -> bool:
@@ -201,6 +215,7 @@ class Solver(Table):
     time_step: Annotated[Number, POSITIVE] = 1e-2
     warm_up_steps: Annotated[Whole, Field(ge=0)] | None = None
     coarse_steps: Annotated[Whole, Field(ge=0)] | None = None
+    sizing_steps: Annotated[Whole, Field(ge=0)] | None = LATER
     wall_time: Annotated[units.Seconds, POSITIVE] | None = None
     linear_solver: Annotated[Literal["direct", "iterative", "assembled"], ANY_CASE] | None = None
     petsc_options: dict[str, StrictBool | int | float | str] = Field(default_factory=dict)

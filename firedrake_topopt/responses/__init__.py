@@ -2,26 +2,25 @@
 
 from collections.abc import Callable
 
-import numpy as np
-
 from ..extensions import Extensions
+from ..mesh.conditions import Conditions
 from ..model import Model
 from ..problem import Problem
 from .compliance import Compliance, HalfCompliance
 from .displacement import Displacement
 from .mechanism import Mechanism
 from .own import Own
-from .response import Bound, Response
+from .response import Asked, Bound, Limited, Response, Solution
 from .stress import VonMises
 from .volume import Volume
 
+__all__ = ["Bound", "Response", "Solution", "bounds_of", "limits_of", "objective_of"]
 OBJECTIVES: dict[str, Callable[[Model], Response]] = {
     "compliance": HalfCompliance,
     "volume": Volume,
     "mechanism": Mechanism,
 }
-# Each is given the nodes' shares of the limit's place, and its value.
-LIMITS: dict[str, Callable[[Model, np.ndarray, float], Response]] = {
+LIMITS: dict[str, type[Limited]] = {
     "compliance": Compliance,
     "displacement": Displacement,
     "von_mises": VonMises,
@@ -33,26 +32,32 @@ def objective_of(problem: Problem, extensions: Extensions, model: Model) -> Resp
     return named if extensions.objective is None else Own(model, extensions.objective, named)
 
 
+def _by_case(name: str, sums_cases: bool, conditions: Conditions) -> dict[str, list[int]]:
+    cases = conditions.cases
+    if sums_cases or len(cases) == 1:
+        return {name: list(range(len(cases)))}
+    return {f"{name} in case {cases[case].name!r}": [case] for case in conditions.real_cases}
+
+
+def limits_of(problem: Problem, conditions: Conditions) -> list[Asked]:
+    places = zip(problem.limit, conditions.limit_shares, strict=True)
+    return [
+        Asked(name, kind, limit, upper, shares, {c: conditions.cases[c].weight for c in cases})
+        for index, (limit, shares) in enumerate(places)
+        for key, kind in LIMITS.items()
+        if (upper := getattr(limit, key)) is not None
+        for name, cases in _by_case(f"limit[{index}].{key}", kind.sums_cases, conditions).items()
+    ]
+
+
 def bounds_of(problem: Problem, extensions: Extensions, model: Model) -> list[Bound]:
     """The problem's limits, then the user's constraints."""
     conditions = model.body.conditions
-    asked = [
-        (f"limit[{index}].{key}", kind(model, conditions.limit_shares[index], upper), upper)
-        for index, limit in enumerate(problem.limit)
-        for key, kind in LIMITS.items()
-        if (upper := getattr(limit, key)) is not None
+    return [
+        Bound(asked.name, asked.kind(model, asked), list(asked.weights), asked.upper)
+        for asked in limits_of(problem, conditions)
+    ] + [
+        Bound(name, Own(model, own.form), cases, own.upper)
+        for own in extensions.constraints
+        for name, cases in _by_case(own.name, False, conditions).items()
     ]
-    asked += [(own.name, Own(model, own.form), own.upper) for own in extensions.constraints]
-
-    every = list(range(len(conditions.cases)))
-    real = [case for case in every if not conditions.cases[case].is_scatter] or every
-    bounds = []
-    for name, response, upper in asked:
-        if response.sums_cases or len(every) == 1:
-            bounds.append(Bound(name, response, every, upper))
-        else:
-            bounds += [
-                Bound(f"{name} in case {conditions.cases[case].name!r}", response, [case], upper)
-                for case in real
-            ]
-    return bounds

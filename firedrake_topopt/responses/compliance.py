@@ -1,12 +1,10 @@
 """The work of the loads."""
 
-import numpy as np
 import ufl
 from firedrake import Constant
 
 from ..formulations import Fields
-from ..model import Model
-from .response import Response
+from .response import Asked, Limited, Response, Solution
 
 
 class HalfCompliance(Response):
@@ -21,13 +19,14 @@ class HalfCompliance(Response):
         return 0.5 * lagrangian.work(case, fields)
 
 
-class Compliance(Response):
+class Compliance(Limited):
     """Of the whole thickness and all cases by weight, as results report it."""
 
     sums_cases = True
 
-    def __init__(self, model: Model, shares: np.ndarray, upper: float) -> None:
-        super().__init__(model)
+    @staticmethod
+    def measured(asked: Asked, solution: Solution) -> float:
+        return float(sum(w * solution.compliances[case] for case, w in asked.weights.items()))
 
     def integral(self, case: int, fields: Fields) -> ufl.Form:
         factor = Constant(self.body.thickness * self.body.weights[case])

@@ -2,21 +2,33 @@
 
 import numpy as np
 import ufl
+from firedrake import Constant
 
 from ..formulations import Fields
-from ..model import Model
-from .response import Response
+from ..parallel import total
+from .response import Asked, Limited, Solution
 
 
-class Displacement(Response):
-    """The root mean square of ‖u‖ over the place."""
+class Displacement(Limited):
+    """The root mean square over the place: of ‖u‖, or of its part along a direction."""
 
     root = 2
 
-    def __init__(self, model: Model, shares: np.ndarray, upper: float) -> None:
-        super().__init__(model)
-        self._shares = self.body.density(shares)
-
     def integral(self, case: int, fields: Fields) -> ufl.Form:
-        u = fields.displacement
-        return self._shares * ufl.dot(u, u) * self.body.spaces.nodal_dx
+        u = Constant(_projection(self.asked, self.body.spaces.dimension)) * fields.displacement
+        return self.body.density(self.asked.shares) * ufl.dot(u, u) * self.body.spaces.nodal_dx
+
+    @staticmethod
+    def measured(asked: Asked, solution: Solution) -> float:
+        """Over as much of the place as is on the part; 0 if none is."""
+        (case,), shares = asked.weights, asked.shares * solution.inside
+        u = solution.displacements[case]
+        squares = ((u @ _projection(asked, u.shape[1])) ** 2).sum(axis=1)
+        whole = total(solution.comm, shares)
+        return abs(total(solution.comm, shares * squares) / whole) ** 0.5 if whole else 0.0
+
+
+def _projection(asked: Asked, dimension: int) -> np.ndarray:
+    """Always square: Firedrake's kernel cache does not tell constants apart by their shape."""
+    along = asked.table.direction
+    return np.outer(along, along) / np.dot(along, along) if along else np.eye(dimension)

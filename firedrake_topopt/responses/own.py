@@ -12,6 +12,7 @@ from .response import Response
 
 class Own(Response):
     is_magnitude = False
+    needs_modes = True
 
     def __init__(self, model: Model, term: Term, replaced: Response | None = None) -> None:
         super().__init__(model)

@@ -1,37 +1,54 @@
 """The peak von Mises stress."""
 
-import numpy as np
+from dataclasses import replace
+
 import ufl
 from firedrake import Constant, Function
 from ufl.core.expr import Expr
 
-from ..formulations import Fields, in_three_dimensions, von_mises_squared
+from ..formulations import Fields, in_three_dimensions, solid_stress, von_mises_squared
 from ..model import Model
 from ..parallel import largest
-from .response import Response
+from .response import Asked, Limited, Solution
 
 
-class VonMises(Response):
+class VonMises(Limited):
     """A norm of the relaxed stress over its limit, in the place."""
 
     root = 12  # high enough to single out the peak, low enough to stay smooth
+    is_smooth, needs_modes = False, True
 
-    def __init__(self, model: Model, shares: np.ndarray, upper: float) -> None:
-        super().__init__(model)
-        self._inside = self.body.density((shares > 0) * self.body.nodal_masses)
-        self._upper, self._modes = upper, Function(self.body.spaces.modes)
+    def __init__(self, model: Model, asked: Asked) -> None:
+        super().__init__(model, asked)
+        self._inside = self.body.density(
+            (asked.shares > 0) * self.body.conditions.notches**2 * self.body.nodal_masses
+        )
+        if model.lagrangian.of_part:
+            self.root *= 2  # its stress is the true one, whose peak is worth the harder steps
+        self._modes = Function(self.body.spaces.modes)
+
+    @staticmethod
+    def measured(asked: Asked, solution: Solution) -> float:
+        (case,) = asked.weights
+        return largest(
+            solution.comm, solution.von_mises[case] * solution.stressed * (asked.shares > 0)
+        )
 
     def _squared(self, fields: Fields) -> Expr:
-        """φ (σ_vm / f)²: the stress that solid would have at this strain, fading with the material.
+        """Of the stress that solid would have at this strain, fading with the material.
 
         A grey spot therefore gains nothing by being soft; only taking it away helps.
         """
-        stress, _ = in_three_dimensions(fields, self.body.plane, self.body.material.poisson_ratio)
-        share, law = ufl.max_value(fields.phase, 0), self.model.law(fields.phase)
-        return self._inside * (share * von_mises_squared(stress) / law**2)
+        phase, model = fields.phase, self.model
+        material = (
+            ufl.sqrt(model.law(phase)) if model.lagrangian.of_part else ufl.max_value(phase, 0)
+        )
+        solid = replace(fields, stress=solid_stress(fields.strain, self.model.lagrangian.stiffness))
+        stress, _ = in_three_dimensions(solid, self.body.plane, self.body.material.poisson_ratio)
+        return self._inside * material * von_mises_squared(stress)
 
     def integral(self, case: int, fields: Fields) -> ufl.Form:
-        ratio = self._squared(fields) / Constant(self._upper**2)
+        ratio = self._squared(fields) / Constant(self.asked.upper**2)
         return ratio ** (self.root // 2) / Constant(self.body.volume) * fields.dx
 
     def peak(self, case: int) -> float:

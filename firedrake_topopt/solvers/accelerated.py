@@ -7,20 +7,18 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..constants import number
 from ..errors import SolverError
-from ..linear.arrays import diagonal_of
 from ..model import Snapshot
 from ..parameters import Traits
 from ..prepared import Setup
 from .bounds import restore_volume, unresolved_force
+from .curvature import Curvature
 from .frozen_stress import FrozenStressBound, clearing_price, minimiser_kernel
 from .memory import Memory, Stored
 from .strategy import Step, Strategy
 from .warm_up import FULL_STEPS, WarmUp
 
 _REDUCTION = 0.03  # of the warm-started residual; the energy's error is its square
-_TIME_STEP = 30.0  # only keeps the bound strictly convex where nothing else does
 _BOLDNESS = 0.9  # stress does move, so the bound is more curved than it need be
 _WARM_UP_MOMENTUM = 0.9
 _LEEWAY = 5e-3  # for the energy to rise in a step of the warm-up
@@ -60,9 +58,7 @@ class Accelerated(Strategy[Momentum]):
 
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup)
-        self.warm_up, self.law, self._slope = WarmUp(setup), setup.model.law, setup.solid.slope
-        # Row sums bound the Laplacian on any mesh, and momentum is stable down to ¾ of a bound.
-        self._laplacian_bound = 0.75 * self.phase_energy.laplacian_row_sums()
+        self.warm_up, self._curvature = WarmUp(setup), Curvature(setup)
         self._kernel = minimiser_kernel(self.body.comm)
 
     def start(self, taken: int = 0) -> None:
@@ -127,28 +123,11 @@ class Accelerated(Strategy[Momentum]):
             phi=phi,
             residual=self.smooth_residual(),
             pull=(-by_phase).clip(1e-30 * self.viscosity * masses),
-            rate=caution * _BOLDNESS * self._decay_rate(phi),
-            stiffness=caution * self._curvature(phi),
+            rate=caution * _BOLDNESS * self._curvature.decay_rate(phi),
+            stiffness=caution * self._curvature.of_phase_terms(phi),
             bound_stiffness=self.phase_energy.bound_stiffness,
             masses=masses,
         )
-
-    def _decay_rate(self, phi: np.ndarray) -> np.ndarray:
-        """Of 1/f: that of a steep law, blended with that of the warm-up's power."""
-        easing, exponent = self.law.setting
-        steep, mild = np.clip(self._slope, 10, 100), (1 + exponent) / (phi.clip(0) + 0.03)
-        return (1 - easing) * steep + easing * mild
-
-    def _curvature(self, phi: np.ndarray) -> np.ndarray:
-        """Of a parabola at each node that lies above the phase's own terms."""
-        masses, width = self.body.masses, number(self.costs.interface_width)
-        well = (2 - 12 * phi * (1 - phi)).clip(0) / width
-        perimeter = masses * well + width * self._laplacian_bound
-        curvature = masses * (self.viscosity / _TIME_STEP + number(self.costs.volume_cost))
-        curvature += number(self.costs.perimeter_cost) * perimeter
-        if self.phase_energy.has_own_terms:  # theirs has no formula here
-            curvature += abs(diagonal_of(self.phase_energy.smooth_tangent()))
-        return curvature
 
     def _harden(self, start: Snapshot) -> Verdict:
         """Take the warm-up's next law, under which the energy may rise by what that costs."""

@@ -6,20 +6,25 @@ from ..parameters import Ability, Traits
 from ..problem import Problem
 from .accelerated import Accelerated
 from .nand import Staggered
+from .needs import needs_of
+from .priced import Priced
 from .sand import Sand
 from .strategy import Strategy
 from .tao import Tao
 
-STRATEGIES: tuple[type[Strategy], ...] = (Accelerated, Sand, Staggered, Tao)
+STRATEGIES: tuple[type[Strategy], ...] = (Accelerated, Sand, Staggered, Priced, Tao)
 
 
 def choose_strategy(problem: Problem, extensions: Extensions) -> type[Strategy]:
     """The first that has the names which the problem gives, and can do what it asks."""
     solver, needs = problem.solver, needs_of(problem, extensions)
     able = [kind for kind in STRATEGIES if needs <= kind.traits.abilities]
+    wanted, options = solver.strategy, [key.lstrip("-").lower() for key in solver.petsc_options]
+    if Ability.RESPONSES in needs and (solver.optimizer or any(o[:4] == "tao_" for o in options)):
+        wanted = wanted or "nand"
     for kind in able:
         strategy, optimizer = kind.traits.strategy, kind.traits.optimizer or solver.optimizer
-        if solver.strategy in (None, strategy) and solver.optimizer in (None, optimizer):
+        if wanted in (None, strategy) and solver.optimizer in (None, optimizer):
             return kind
     asked = [need.value for need in Ability if need in needs]
     if not able:
@@ -30,15 +35,6 @@ def choose_strategy(problem: Problem, extensions: Extensions) -> type[Strategy]:
         f'solver.{key}: "{name}" does not offer {asked[0]}; '
         f"they need {', or '.join(_keys(kind.traits) for kind in able)}"
     )
-
-
-def needs_of(problem: Problem, extensions: Extensions) -> set[Ability]:
-    own = extensions.objective is not None or extensions.constraints
-    asked = {
-        Ability.RESPONSES: own or problem.limit or problem.design.objective != "compliance",
-        Ability.PAPERS_RULES: problem.solver.rules == "paper",
-    }
-    return {ability for ability, needed in asked.items() if needed}
 
 
 def _keys(traits: Traits) -> str:

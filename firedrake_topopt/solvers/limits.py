@@ -1,12 +1,16 @@
-"""The augmented Lagrangian that carries a nested problem's inequalities."""
+"""A nested problem's inequalities: in TAO's augmented Lagrangian, or in a separable step."""
 
-from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from collections.abc import Callable
+from dataclasses import dataclass, field, fields
+from itertools import count, takewhile
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
 from ..errors import SolverError
 from ..responses import Bound
+from .memory import Memory, Stored
+from .separable import Local
 
 if TYPE_CHECKING:
     from .tape import Functional
@@ -26,19 +30,43 @@ class Price:
     violation: float = 0.0  # after the last step
 
 
+@dataclass
+class Prices(Memory):
+    steps: int = 0
+    stalls: int = 0  # steps in a row that led nowhere
+    limits: list[Price] = field(default_factory=list)
+
+    def stored(self) -> Stored:
+        numbers, arrays = super().stored()
+        del numbers["limits"]
+        for index, price in enumerate(self.limits):
+            numbers |= {f"{name} {index}": value for name, value in vars(price).items()}
+        return Stored(numbers, arrays)
+
+    @classmethod
+    def restored(cls, stored: Stored) -> Self:
+        numbers = stored.numbers
+        limits = [
+            Price(*(numbers[f"{part.name} {index}"] for part in fields(Price)))
+            for index in takewhile(lambda index: f"size {index}" in numbers, count())
+        ]
+        return super().restored(Stored(numbers | {"limits": limits}, stored.arrays))
+
+
 class Limit:
     """One inequality, at the design that the tape was last replayed for."""
 
     def __init__(self, bound: Bound, functional: "Functional") -> None:
         self.bound, self._functional, self.price = bound, functional, Price()
+        self.miss = 0.0  # relative, when it was last judged
 
     def start(self) -> None:
         self.price = Price(size=abs(self.bound.upper) or abs(self._value) or 1.0)
-        self._recalibrate(self._peak(), 1.0)
+        self.calibrate(self._peak(), 1.0)
 
     @property
     def _value(self) -> float:
-        return float(self._functional.functional.block_variable.saved_output)
+        return self._functional.value
 
     def _peak(self) -> float | None:
         return self.bound.response.peak(self.bound.cases[0])
@@ -73,25 +101,49 @@ class Limit:
         rank_one = (self.price.penalty * slope**2 + force * bend) * along * gradient
         return rank_one + force * slope * self._functional.curvature(direction)
 
+    def _is_met(self, peak: float | None, has_price: bool) -> bool:
+        """And, if it has a price, reached."""
+        self.miss = self._violation()[0] if peak is None else float(np.log(peak / self.bound.upper))
+        above = _FEASIBLE if peak is None else _NEARLY
+        return self.miss <= above and (self.miss >= -_NEARLY or not has_price)
+
+    def unmet(self) -> str:
+        return f"{self.bound.name} cannot be met: it stays {self.miss:.1%} too high"
+
     def update(self, warming: bool) -> bool:
-        """After a step. Returns whether the limit is met and, if it has a price, reached."""
+        """After a step of TAO. Returns whether the limit is met."""
         price, multiplier, peak = self.price, self._force(), self._peak()
-        miss = violation = self._violation()[0]
-        above = _FEASIBLE
-        if peak is not None:
-            miss, above = np.log(peak / self.bound.upper), _NEARLY
-        met = miss <= above and (miss >= -_NEARLY or not multiplier)
+        violation, met = self._violation()[0], self._is_met(peak, multiplier > 0)
         stuck = violation * price.violation > 0 and abs(violation) > 0.7 * abs(price.violation)
         if not (met or warming) and stuck:
             price.penalty = min(1.5 * price.penalty, _LARGEST_PENALTY)
         if multiplier > 10 * _LARGEST_PENALTY:
-            raise SolverError(f"{self.bound.name} cannot be met: it stays {miss:.1%} too high")
+            raise SolverError(self.unmet())
         price.multiplier, price.violation = multiplier, violation
-        self._recalibrate(peak, 0.5)
-        return bool(met)
+        self.calibrate(peak, 0.5)
+        return met
 
-    def _recalibrate(self, peak: float | None, share: float) -> None:
-        """Move a smooth norm's limit to where the true peak meets its own."""
-        if peak is not None:
-            size = self._value * self.bound.upper / peak
+    def follow(self, price: float) -> bool:
+        """After a separable step. Returns whether the limit is met."""
+        met = self._is_met(peak := self._peak(), price > 0)
+        self.calibrate(peak, 0.5)
+        return met
+
+    @property
+    def excess(self) -> float:
+        """Over the limit, relative to it."""
+        size = self.price.size
+        return (
+            self._value - (size if self.bound.response.is_magnitude else self.bound.upper)
+        ) / size
+
+    def local(self, chain: Callable[[np.ndarray], np.ndarray] = np.copy) -> Local:
+        """Of the excess. `chain` takes a gradient by the phase to one by the unknowns."""
+        gradient = self._functional.derivative().dat.data_ro / self.price.size
+        return Local.curved(self.excess, chain(gradient))
+
+    def calibrate(self, truth: float | None, share: float) -> None:
+        """Move the functional's limit, by a share, to where what it stands in for meets its own."""
+        if truth:
+            size = self._value * self.bound.upper / truth
             self.price.size = size**share * self.price.size ** (1 - share)

@@ -1,13 +1,13 @@
 """What a strategy remembers between steps, and the plain form in which a checkpoint holds it."""
 
 from dataclasses import dataclass, fields
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 
 class Stored(NamedTuple):
-    numbers: dict[str, float]
+    numbers: dict[str, Any]
     arrays: dict[str, np.ndarray]  # each has a row per node
 
 
@@ -22,4 +22,4 @@ class Memory:
     @classmethod
     def restored(cls, stored: Stored) -> Self:
         values = stored.numbers | stored.arrays
-        return cls(*(values[field.name] for field in fields(cls)))
+        return cls(**{field.name: values[field.name] for field in fields(cls)})

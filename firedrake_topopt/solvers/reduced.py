@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from itertools import chain
+from typing import Any
 
 import numpy as np
 import ufl
@@ -12,7 +13,8 @@ from pyadjoint import AdjFloat, stop_annotating
 from .. import responses
 from ..errors import ProblemError
 from ..prepared import Setup
-from .tape import EquilibriumBlock, Functional, IntegralBlock, recording
+from .limits import Limit
+from .tape import DisplacementBlock, EquilibriumBlock, Functional, IntegralBlock, recording
 
 
 class NestedProblem:
@@ -28,7 +30,8 @@ class NestedProblem:
         phase: The control.
     """
 
-    def __init__(self, setup: Setup) -> None:
+    def __init__(self, setup: Setup, first_order: bool = False) -> None:
+        """With `first_order`, only values and gradients will be asked for."""
         self.model = model = setup.model
         self.phase = model.state.phase.copy(deepcopy=True)
         self.response = responses.objective_of(setup.problem, setup.extensions, model)
@@ -37,12 +40,16 @@ class NestedProblem:
         with recording() as tape:
             # SciPy's line searches need the plain vector of derivatives.
             control = Control(self.phase, riesz_map="l2")
-            self.block = EquilibriumBlock(setup.equilibrium, model.lagrangian, self.phase)
+            used = [self.response, *(bound.response for bound in self.bounds)]
+            whole = model.mechanics.has_own_terms or any(each.needs_modes for each in used)
+            kind = DisplacementBlock if first_order and not whole else EquilibriumBlock
+            self.block = kind(setup.equilibrium, model.lagrangian, self.phase)
             with stop_annotating():
                 goal, own = self._goal(), model.lagrangian.of_phase(self.phase)
                 forms = [_sum(self._integral(b.response, c) for c in b.cases) for b in self.bounds]
             energy = self._integrate(own)
-            if not goal.empty():
+            self.has_goal = not goal.empty()  # beside the phase's own terms
+            if self.has_goal:
                 self.goal = Functional(self._integrate(goal), control, tape=tape)
                 energy += self.goal.functional
             self.objective = Functional(energy, control, tape=tape)
@@ -52,7 +59,7 @@ class NestedProblem:
                 value = value ** (1 / root) if root > 1 else value
                 name = bound.name + "'" * sum(n.rstrip("'") == bound.name for n in self.constraints)
                 self.constraints[name] = Functional(value, control, tape=tape)
-        if not self.response.is_energy:
+        if not (self.response.is_energy or model.lagrangian.of_part):
             self._scale_goal(setup.solid.energy_rate)
 
     def _integrate(self, form: ufl.Form) -> AdjFloat:
@@ -84,12 +91,21 @@ class NestedProblem:
         trial.dat.data[:] = phi
         return float(functional(trial))
 
-    def report(self) -> dict[str, float]:
-        """What the summary says of the objective, at the design last evaluated."""
+    def energy(self) -> float:
+        """At the design last evaluated, without the term of the volume's multiplier."""
+        state = self.model.state
+        return self.objective.value - state.multiplier * state.volume_excess(state.phi)
+
+    def report(self, limits: Iterable[Limit]) -> dict[str, Any]:
+        """What the summary says of the objective and of these, at the design last evaluated."""
+        values = {
+            name: {"value": limit.reached(), "limit": limit.bound.upper}
+            for name, limit in zip(self.constraints, limits, strict=True)
+        }
+        said = {"limits": values} if values else {}
         if self.response.is_energy:
-            return {}
-        value = self.goal.functional.block_variable.saved_output
-        return self.response.report(float(value) / float(self.scale))
+            return said
+        return said | self.response.report(self.goal.value / float(self.scale))
 
 
 def _sum(forms: Iterable[ufl.Form]) -> ufl.Form:

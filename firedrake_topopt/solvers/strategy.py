@@ -73,6 +73,12 @@ class Strategy(ABC, Generic[M]):
             residual = body.total(room * self.smooth_residual())
             state.multiplier = -residual / body.total(room * body.masses)
 
+    def force_within_bounds(self, gradient: np.ndarray) -> float:
+        """Its 1-norm, less what the bounds 0 and 1 bear."""
+        phi, friction = self.state.phi, self.reference_friction
+        forces = friction * abs(phi - (phi - gradient / friction).clip(0, 1))
+        return self.body.total(forces[self.body.movable])
+
     def equivalent_duration(self, change: np.ndarray, force: float) -> float:
         """How long the Allen-Cahn flow takes to move by `change`, at a residual of 1-norm `force`.
 

@@ -4,9 +4,7 @@ A step is a short quasi-Newton run inside a move limit. The volume constraint an
 inequalities enter through an augmented Lagrangian, whose multipliers change between steps.
 """
 
-from dataclasses import dataclass, field, fields
-from itertools import count, takewhile
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 
@@ -14,36 +12,14 @@ from ..errors import SolverError
 from ..parameters import Ability, Traits
 from ..prepared import Setup
 from .bounded import minimise
-from .limits import Limit, Price
-from .memory import Memory, Stored
+from .limits import Limit, Prices
+from .memory import Stored
 from .strategy import Step, Strategy
 from .warm_up import WarmUp
 
 _MOVE_LIMIT = 0.2
 _VOLUME_PENALTIES = (10.0, 50.0)  # in and after the warm-up, times the price of material
 _MOST_STALLS = 10
-
-
-@dataclass
-class Prices(Memory):
-    steps: int = 0
-    stalls: int = 0  # steps in a row that changed nothing
-    limits: list[Price] = field(default_factory=list)
-
-    def stored(self) -> Stored:
-        numbers: dict[str, float] = {"steps": self.steps, "stalls": self.stalls}
-        for index, price in enumerate(self.limits):
-            numbers |= {f"{name} {index}": value for name, value in vars(price).items()}
-        return Stored(numbers, {})
-
-    @classmethod
-    def restored(cls, stored: Stored) -> Self:
-        numbers = stored.numbers
-        limits = [
-            Price(*(numbers[f"{part.name} {index}"] for part in fields(Price)))
-            for index in takewhile(lambda index: f"size {index}" in numbers, count())
-        ]
-        return cls(int(numbers["steps"]), int(numbers["stalls"]), limits)
 
 
 class Tao(Strategy[Prices]):
@@ -127,10 +103,7 @@ class Tao(Strategy[Prices]):
         met = [limit.update(warming) for limit in self.limits]
         feasible = all(met) and abs(excess) <= min(1e-4, self.parameters.tolerance) * body.volume
 
-        friction = self.reference_friction
-        force = body.total(
-            (friction * abs(phi - (phi - gradient / friction).clip(0, 1)))[body.movable]
-        )
+        force = self.force_within_bounds(gradient)
         stalled = not body.total(abs(phi - start))
         memory.stalls = memory.stalls + 1 if stalled else 0
         if memory.stalls > _MOST_STALLS:
@@ -141,13 +114,7 @@ class Tao(Strategy[Prices]):
         return Step(self.equivalent_duration(phi - start, force), energy, settled)
 
     def conclude(self) -> tuple[float, dict[str, Any]]:
-        state, nested = self.state, self.nested
         self.warm_up.apply(np.inf)
-        nested.block.forget()
-        objective = self._replay(state.phi)
-        limits = {
-            name: {"value": limit.reached(), "limit": limit.bound.upper}
-            for name, limit in zip(nested.constraints, self.limits, strict=True)
-        }
-        further = ({"limits": limits} if limits else {}) | nested.report()
-        return objective - state.multiplier * state.volume_excess(state.phi), further
+        self.nested.block.forget()
+        self._replay(self.state.phi)
+        return self.nested.energy(), self.nested.report(self.limits)

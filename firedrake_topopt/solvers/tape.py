@@ -22,6 +22,7 @@ from ufl import Form, replace
 
 from ..formulations import Lagrangian
 from ..linear.equilibrium import Equilibrium
+from ..linear.solver import EXACT
 from ..model import assembler
 from .derivatives import Derivatives, along, load
 
@@ -50,6 +51,11 @@ class Functional(ReducedFunctional):
         self.tape.differentiated = None
         return super().__call__(values)
 
+    @property
+    def value(self) -> float:
+        """At the phase that the tape was last replayed for, by whichever functional."""
+        return float(self.functional.block_variable.saved_output)
+
     def derivative(self, *arguments: Any, **options: Any) -> Any:
         self.tape.differentiated = self
         return super().derivative(*arguments, **options)
@@ -66,34 +72,33 @@ class Functional(ReducedFunctional):
         return self.hessian(change).dat.data_ro
 
 
-class EquilibriumBlock(Block):
-    """Stationarity of the Lagrangian L in x = (u, σ, ε), for all load cases.
+class DisplacementBlock(Block):
+    """Equilibrium of all load cases, for first derivatives of what needs no stress or strain.
 
     Firedrake's own solve block would factorise the uncondensed system. This one uses the same
-    condensation and linear solver as SAND. Its derivatives are those of the UFL form L_x a,
-    where a is the adjoint of x; L is quadratic in x.
+    condensation and linear solver as SAND.
     """
+
+    reduction = EXACT  # of the residual in the solves for derivatives
 
     def __init__(self, equilibrium: Equilibrium, lagrangian: Lagrangian, phase: Function) -> None:
         super().__init__()
         self.equilibrium, self.mechanics = equilibrium, equilibrium.mechanics
         self.body, self.state = equilibrium.body, equilibrium.state
-        spaces, self._phase = self.body.spaces, self.state.phase
+        self._phase, self._lagrangian = self.state.phase, lagrangian
         self._solved: np.ndarray | None = None
         with stop_annotating():
-            self._x = Function(spaces.displacement), Function(spaces.modes)
-            self._a = Function(spaces.displacement), Function(spaces.modes)
-            fields, unknowns = lagrangian.fields(self._phase, *self._x), (self._phase, *self._x)
-            self._cases = [
-                Derivatives(along(lagrangian.of_case(case, fields), self._x, self._a), unknowns)
-                for case in range(len(self.body.weights))
-            ]
             values = self._solve(phase)
-        self.states = list(zip(values[::2], values[1::2], strict=True))
+            self.states = self._states(values)
         self.add_dependency(phase)
         get_working_tape().add_block(self)
         for value in values:
             self.add_output(value.create_block_variable())
+
+    def _states(self, outputs: list[Function]) -> list[tuple[Function, Function]]:
+        """The displacement and the modes of each case."""
+        unused = Function(self.body.spaces.modes)
+        return [(displacement, unused) for displacement in outputs]
 
     def _move_to(self, phase: Function) -> None:
         """Several functionals replay this block at one phase; only the first pays for a solve."""
@@ -112,10 +117,62 @@ class EquilibriumBlock(Block):
     def forget(self) -> None:
         self._solved = None
 
+    def take_as_solved(self) -> None:
+        self._solved = self.state.phi
+
     def _solve(self, phase: Function) -> list[Function]:
         self._move_to(phase)
-        cases = enumerate(self.state.displacements)
-        return [f for case, u in cases for f in (u.copy(deepcopy=True), self.mechanics.modes(case))]
+        return [u.copy(deepcopy=True) for u in self.state.displacements]
+
+    def _respond(self, force: np.ndarray, case: int) -> np.ndarray:
+        """What is a multiple of the load needs no second solve; of compliance, that is all."""
+        body, u = self.body, self.state.displacements[case].dat.data_ro
+        load, force = self.state.forces()[case] * body.free, force * body.free
+        work = body.total(load * u)
+        if not work or self.mechanics.has_own_terms:
+            return self.equilibrium.respond(force, self.reduction)
+        factor = body.total(force * u) / work
+        rest = force - factor * load
+        if body.total(rest**2) <= self.reduction**2 * body.total(force**2):
+            return factor * u
+        return factor * u + self.equilibrium.respond(rest, self.reduction)
+
+    def prepare_recompute_component(self, inputs: list[Function], _: Any) -> list[Function]:
+        return self._solve(inputs[0])
+
+    def recompute_component(self, inputs: Any, variable: Any, index: int, prepared: Any) -> Any:
+        return prepared[index]
+
+    def evaluate_adj_component(self, inputs: Any, adj_inputs: Any, *_: Any) -> Cofunction:
+        self._move_to(inputs[0])
+        gradient = Cofunction(self.body.spaces.phase.dual())
+        for case, source in enumerate(adj_inputs):
+            if source is not None:
+                adjoint = self._respond(source.dat.data_ro, case)
+                gradient.dat.data[:] += self.mechanics.by_phase_along(case, adjoint)
+        return gradient
+
+
+class EquilibriumBlock(DisplacementBlock):
+    """Stationarity of the Lagrangian L in x = (u, σ, ε), with first and second derivatives.
+
+    They are those of the UFL form L_x a, where a is the adjoint of x; L is quadratic in x.
+    """
+
+    def _states(self, outputs: list[Function]) -> list[tuple[Function, Function]]:
+        spaces, lagrangian = self.body.spaces, self._lagrangian
+        self._x = Function(spaces.displacement), Function(spaces.modes)
+        self._a = Function(spaces.displacement), Function(spaces.modes)
+        fields, unknowns = lagrangian.fields(self._phase, *self._x), (self._phase, *self._x)
+        self._cases = [
+            Derivatives(along(lagrangian.of_case(case, fields), self._x, self._a), unknowns)
+            for case in range(len(self.body.weights))
+        ]
+        return list(zip(outputs[::2], outputs[1::2], strict=True))
+
+    def _solve(self, phase: Function) -> list[Function]:
+        cases = enumerate(super()._solve(phase))
+        return [field for case, u in cases for field in (u, self.mechanics.modes(case))]
 
     def _at(self, case: int) -> Derivatives:
         load(self._x, [output.saved_output for output in _of(case, self.get_outputs())])
@@ -134,17 +191,6 @@ class EquilibriumBlock(Block):
         displacement.dat.data[:] = self._respond(force, case)
         return [displacement, condensation.respond(displacement, by_modes)[0]]
 
-    def _respond(self, force: np.ndarray, case: int) -> np.ndarray:
-        """Compliance is its own adjoint: a multiple of the load needs no second solve."""
-        body = self.body
-        load, force = self.state.forces()[case] * body.free, force * body.free
-        size = body.total(load * load)
-        if size and not self.mechanics.has_own_terms:
-            factor = body.total(force * load) / size
-            if body.total((force - factor * load) ** 2) <= 1e-24 * factor**2 * size:
-                return factor * self.state.displacements[case].dat.data_ro
-        return self.equilibrium.respond(force)
-
     def _pull_back(self, case: int, source: Sequence[Cofunction | None]) -> Cofunction:
         """L_φx a, for the a that solves L_xx a = −source. That a stays in the form."""
         load(self._a, self._linearised(case, source))
@@ -152,12 +198,6 @@ class EquilibriumBlock(Block):
 
     def _used_cases(self, adj_inputs: Sequence[Any]) -> list[int]:
         return sorted({k // 2 for k, value in enumerate(adj_inputs) if value is not None})
-
-    def prepare_recompute_component(self, inputs: list[Function], _: Any) -> list[Function]:
-        return self._solve(inputs[0])
-
-    def recompute_component(self, inputs: Any, variable: Any, index: int, prepared: Any) -> Any:
-        return prepared[index]
 
     def evaluate_adj_component(self, inputs: Any, adj_inputs: Any, *_: Any) -> Cofunction:
         self._move_to(inputs[0])

@@ -32,9 +32,13 @@ class WarmUp:
         earlier = isinstance(self.parameters.initial, str)
         self._whole = max(self.steps, FULL_STEPS) if earlier else self.steps
 
+        self.mildness = 0.0  # 1 until the terms begin to harden, and 0 once they have
+
     def apply(self, step: float) -> None:
         """Give the Lagrangian this step's law and perimeter term."""
         progress = 1 - (self.steps - step) / self._whole if step < self.steps else 1.0
+
+        self.mildness = float(np.interp(progress, _STAGES, (1, 1, 0)))
 
         def now(values: tuple[float, ...]) -> float:
             return float(np.exp(np.interp(progress, _STAGES, np.log(values))))

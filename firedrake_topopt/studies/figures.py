@@ -89,7 +89,7 @@ def _histories(done: dict[Path, Outcome]) -> Figure:
 
 
 def _default_plot(study: Study) -> Plot:
-    results = ("volume_fraction", "compliance", "linear_solves")
+    results = ("part_volume", "part_compliance", "linear_solves")
     *others, last = ["name", *(study.grid or {})]
     by = None if not others else others[-1] if len(others) > 1 else "name"
     return Plot(x=last, y=results, by=by)

@@ -48,5 +48,5 @@ def front(
         | ({"solver.warm_up_steps": _RETHINK_STEPS} if continuation and index else {})
         for index, target in enumerate(np.linspace(first, last, points))
     ]
-    plot = Plot(x="volume_fraction", y=("compliance", "volume_cost", "linear_solves"))
+    plot = Plot(x="volume_fraction", y=("part_compliance", "volume_cost", "linear_solves"))
     return run_study(Study(base, None, cases, continuation, (plot,)), output, comm)

@@ -16,6 +16,9 @@ from .definition import Case, Study, label, shown
 
 _BRIEF = (
     "converged",
+    "part_volume",
+    "part_compliance",
+    "part_displacement_max",
     "error",
     "volume_fraction",
     "compliance",
@@ -27,6 +30,8 @@ _BRIEF = (
     "seconds",
 )
 _FURTHER = (
+    "part_mass",
+    "part_von_mises_max",
     "displacement",
     "von_mises_max",
     "von_mises_mean",
@@ -77,6 +82,7 @@ def require_no_foreign_files(folder: Path) -> None:
 
 def _row(outcome: Outcome, varied: list[str], root: Path) -> dict[str, Any]:
     values = {"converged": False, **outcome.summary}
+    values |= {f"part_{key}": value for key, value in (values.get("part") or {}).items()}
     values["warnings"] = " ".join(values.get("warnings", []))
     if cost := values.get("parameters", {}).get("volume_cost"):
         rate = values["energy_rate"]

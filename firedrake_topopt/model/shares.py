@@ -1,0 +1,79 @@
+"""How much material each node stands for: its phase, or its share inside a part's surface."""
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import ufl
+from firedrake import Function, TestFunction, derivative
+
+from ..materials import share
+from .assembly import assembler
+from .body import Body
+
+
+class Shares:
+    """The phase itself."""
+
+    def __init__(self, body: Body) -> None:
+        self._body = body
+
+    def of(self, phi: np.ndarray) -> np.ndarray:
+        return phi
+
+    def pulled_back(self, phi: np.ndarray, by_share: np.ndarray) -> np.ndarray:
+        """From a derivative by the shares to that by the phase."""
+        return by_share
+
+    def volume(self, phi: np.ndarray) -> float:
+        return self._body.total(self._body.masses * self.of(phi))
+
+
+class SharesInside(Shares):
+    """For a field whose level ½ is the part's surface."""
+
+    def __init__(self, body: Body) -> None:
+        super().__init__(body)
+        space = body.spaces.phase
+        self._level, self._weights = Function(space), Function(space)
+        self._test, self._dx = TestFunction(space), body.spaces.dx
+        self._shares = assembler(share(self._level) * self._test * self._dx)
+        self._known = np.zeros(0), np.zeros(0)
+
+    def of(self, phi: np.ndarray) -> np.ndarray:
+        if self._body.total(not np.array_equal(phi, self._known[0])):
+            self._level.dat.data_wo[:] = phi
+            self._known = phi.copy(), self._shares().dat.data_ro / self._body.masses
+        return self._known[1]
+
+    def pulled_back(self, phi: np.ndarray, by_share: np.ndarray) -> np.ndarray:
+        self._level.dat.data_wo[:] = phi
+        self._weights.dat.data_wo[:] = by_share / self._body.masses
+        return self._slopes().dat.data_ro.copy()
+
+    @cached_property
+    def _slopes(self) -> Callable[[], Any]:
+        return assembler(derivative(share(self._level) * self._weights * self._dx, self._level))
+
+
+class Averaging:
+    """From the nodes to the cells' centres and back. On a grid its weights are ¼, ½, ¼ each way."""
+
+    def __init__(self, body: Body) -> None:
+        self._field, space = Function(body.spaces.phase), body.spaces.phase
+        centres = ufl.dx(domain=body.spaces.mesh, degree=1)
+        self._sums = assembler(self._field * TestFunction(space) * centres)
+        self._masses = self._summed(np.ones_like(body.masses)).copy()
+
+    def _summed(self, values: np.ndarray) -> np.ndarray:
+        self._field.dat.data_wo[:] = values
+        return self._sums().dat.data_ro
+
+    def __call__(self, values: np.ndarray, passes: int = 1) -> np.ndarray:
+        for _ in range(passes):
+            values = self._summed(values) / self._masses
+        return values
+
+    def transposed(self, values: np.ndarray, passes: int = 1) -> np.ndarray:
+        return self._masses * self(values / self._masses, passes)

@@ -1,0 +1,63 @@
+"""A part's numbers in an engineer's words and units."""
+
+from typing import Any
+
+from ..problem import Problem
+
+MET_WITHIN = 0.05  # of a limit: the accuracy of a part's numbers
+_UNITS = {
+    "volume": {"mm³": 1e-9, "cm³": 1e-6, "m³": 1.0},
+    "mass": {"mg": 1e-6, "g": 1e-3, "kg": 1.0, "t": 1e3},
+    "displacement": {"nm": 1e-9, "µm": 1e-6, "mm": 1e-3, "m": 1.0},
+    "von_mises": {"Pa": 1.0, "kPa": 1e3, "MPa": 1e6},
+    "compliance": {"µJ": 1e-6, "mJ": 1e-3, "J": 1.0, "kJ": 1e3, "MJ": 1e6},
+}
+_WORDS = {
+    "mass": ("mass", "mass"),
+    "volume": ("volume", "volume"),
+    "displacement_max": ("largest displacement", "displacement"),
+    "von_mises_max": ("peak von Mises stress", "von_mises"),
+    "compliance": ("compliance", "compliance"),
+    "port_displacement": ("travel of the port", "displacement"),
+}
+
+
+def unit_for(value: float, kind: str, has_units: bool) -> tuple[str, float]:
+    """Its name and its size: the largest of which the value is at least a tenth."""
+    units = list(_UNITS[kind].items()) if has_units else [("", 1.0)]
+    return next((unit for unit in units[::-1] if abs(value) >= unit[1] / 10), units[0])
+
+
+def amount(value: float, kind: str, has_units: bool) -> str:
+    name, size = unit_for(value, kind, has_units)
+    return f"{value / size:.4g} {name}".strip()
+
+
+def is_met(limit: dict[str, float]) -> bool:
+    return limit["value"] <= (1 + MET_WITHIN) * limit["limit"]
+
+
+def answers(problem: Problem, part: dict[str, Any]) -> dict[str, str]:
+    """By what they answer."""
+    has_units = problem.has_units
+    said = {
+        words: amount(part[key], kind, has_units)
+        for key, (words, kind) in _WORDS.items()
+        if key in part
+    }
+    for name, limit in part.get("limits", {}).items():
+        kind, ratio = name.partition(".")[2].split()[0], limit["value"] / limit["limit"]
+        verdict = (
+            "met" if ratio < 1.005 else "met within the accuracy" if is_met(limit) else "NOT MET"
+        )
+        value, upper = (amount(limit[key], kind, has_units) for key in ("value", "limit"))
+        said[name] = f"{verdict}: {value}, or {ratio:.0%} of {upper}"
+    return said
+
+
+def in_words(problem: Problem, part: dict[str, Any], how: str) -> str:
+    """A line, and one more for each limit."""
+    said = answers(problem, part)
+    limits = [f"{name} {said.pop(name)}" for name in part.get("limits", {})]
+    first = ", ".join(f"{words} {value}" for words, value in said.items())
+    return "\n".join([f"part, {how}: {first}", *limits])

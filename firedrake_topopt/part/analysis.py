@@ -1,0 +1,120 @@
+"""Plain linear elasticity on the part's quadratic mesh, on one rank."""
+
+from typing import Any
+
+import firedrake
+import numpy as np
+import ufl
+from firedrake import Constant, Function, TestFunction, TrialFunction, VectorFunctionSpace
+from mpi4py import MPI
+from petsc4py import PETSc
+from pyop2 import op2
+from scipy.sparse import coo_array, csr_array, eye_array, kron
+
+from ..formulations import Fields, in_three_dimensions, von_mises_squared
+from ..linear.arrays import add_diagonal
+from ..linear.options import UserOptions
+from ..linear.solver import PRESETS, LinearSolver
+from ..mesh.distributed import distribute
+from ..problem.tables import Material
+from .transfer import Solid
+
+_MOST_FACTORISED = 40_000  # unknowns in 3D
+_REDUCTION = 1e-6
+
+
+class Analysis:
+    """Takes and gives a row for each node of the solid's mesh."""
+
+    def __init__(
+        self, solid: Solid, material: Material, plane: str | None, thickness: float
+    ) -> None:
+        self._solid, self._material, self._plane = solid, material, plane
+        domain = distribute(solid.mesh.straight, MPI.COMM_SELF)
+        coordinates = Function(VectorFunctionSpace(domain.mesh, "CG", 2))
+        self._nodes = solid.mesh.between(_ends(domain.mesh, domain.numbers))  # Firedrake's order
+        coordinates.dat.data[:] = solid.mesh.points[self._nodes]
+        self._mesh = firedrake.Mesh(coordinates)
+        self._u = Function(space := VectorFunctionSpace(self._mesh, "CG", 2))
+        work = ufl.inner(self._fields(TrialFunction(space)).stress, ufl.grad(TestFunction(space)))
+        form = Constant(thickness) * work * ufl.dx(degree=2)
+        stiffness = firedrake.assemble(form, mat_type="aij").petscmat
+        add_diagonal(stiffness, solid.conditions.springs[self._nodes])
+        self._unknowns, self._expansion = _reduced(solid)
+        dimension = solid.mesh.straight.dimension
+        rows = (dimension * self._nodes[:, None] + np.arange(dimension)).ravel()
+        self._solver = self._solver_for(stiffness.ptap(_as_petsc(self._expansion[rows])))
+
+    def _fields(self, u: ufl.core.expr.Expr) -> Fields:
+        ratio, strain = self._material.poisson_ratio, ufl.sym(ufl.grad(u))
+        shear = self._material.young_modulus / (2 + 2 * ratio)
+        lame = 2 * shear * ratio / (1 - (1 if self._plane == "stress" else 2) * ratio)
+        stress = Constant(2 * shear) * strain + Constant(lame) * ufl.div(u) * ufl.Identity(len(u))
+        return Fields(ufl.as_ufl(1), u, stress, strain, ufl.dx)
+
+    def _solver_for(self, matrix: PETSc.Mat) -> LinearSolver:
+        """A large 3D mesh takes two grids: its own, and the linear one on its corners."""
+        mesh, options = self._solid.mesh, UserOptions({})
+        matrix.setOption(PETSc.Mat.Option.SPD, True)
+        if self._plane or len(self._unknowns) <= _MOST_FACTORISED:
+            return LinearSolver(
+                "elasticity", PRESETS["elasticity direct, one rank"], options, matrix
+            )
+        corners = self._unknowns[self._unknowns < mesh.straight.points.size]
+        prolongation = kron(mesh.prolongation(), eye_array(3), "csr")[self._unknowns][:, corners]
+        prolongation.eliminate_zeros()
+
+        def configure(ksp: PETSc.KSP) -> None:
+            ksp.pc.setType("mg")
+            ksp.pc.setMGLevels(2)
+            ksp.pc.setMGInterpolation(1, _as_petsc(prolongation))
+
+        preset = {**PRESETS["elasticity iterative, box"], "ksp_max_it": 5000}
+        return LinearSolver("elasticity", preset, options, matrix, configure)
+
+    def displacement(self, force: np.ndarray) -> np.ndarray:
+        reduced = self._solver.solve(self._expansion.T @ force.ravel(), _REDUCTION)
+        return (self._expansion @ reduced).reshape(force.shape)
+
+    def von_mises(self, displacement: np.ndarray) -> np.ndarray:
+        """Of the stress at each node, averaged over its cells by their volumes."""
+        self._u.dat.data[:] = displacement[self._nodes]
+        ratio, size = self._material.poisson_ratio, abs(ufl.JacobianDeterminant(self._mesh))
+        stress, _ = in_three_dimensions(self._fields(self._u), self._plane, ratio)
+        parts = ufl.as_vector([*(stress[i, j] for i in range(3) for j in range(3)), 1])
+        space = VectorFunctionSpace(self._mesh, "CG", 2, dim=10)
+        sums = Function(space).interpolate(size * parts, access=op2.INC)
+        mean = ufl.as_matrix([[sums[3 * i + j] / sums[9] for j in range(3)] for i in range(3)])
+        squares = Function(firedrake.FunctionSpace(self._mesh, "CG", 2))
+        squares.interpolate(von_mises_squared(mean))
+        return np.sqrt(squares.dat.data_ro.clip(0))[np.argsort(self._nodes)]
+
+
+def _ends(mesh: firedrake.MeshGeometry, numbers: np.ndarray) -> np.ndarray:
+    """The corners between which each quadratic node lies, from the means of n and n² over them."""
+    linear, quadratic = (Function(VectorFunctionSpace(mesh, "CG", k, dim=2)) for k in (1, 2))
+    linear.dat.data[:] = np.column_stack([numbers, numbers**2])
+    total, squares = np.rint(2 * quadratic.interpolate(linear).dat.data_ro.T)
+    gap = np.sqrt(2 * squares - total**2)
+    return np.rint(np.column_stack([total - gap, total + gap]) / 2)
+
+
+def _reduced(solid: Solid) -> tuple[np.ndarray, csr_array]:
+    """The directions that are neither fixed nor follow from a tie, and what gives all from them."""
+    free, dimension = ~solid.conditions.fixed.ravel(), solid.mesh.straight.dimension
+    parts: list[tuple[Any, Any, Any]] = []
+    for tie in solid.ties:
+        first, *others = dimension * tie.nodes + tie.axis
+        free[first] = False
+        parts.append((-tie.weights[1:] / tie.weights[0], [first] * len(others), others))
+    unknowns = np.flatnonzero(free)
+    parts.append((np.ones(len(unknowns)), unknowns, unknowns))
+    weights, *where = map(np.concatenate, zip(*parts, strict=True))
+    matrix = coo_array((weights, np.array(where, dtype=int)), shape=(len(free),) * 2)
+    return unknowns, matrix.tocsr()[:, unknowns]
+
+
+def _as_petsc(matrix: csr_array) -> PETSc.Mat:
+    matrix.sort_indices()
+    layout = [part.astype(PETSc.IntType) for part in (matrix.indptr, matrix.indices)]
+    return PETSc.Mat().createAIJ(matrix.shape, csr=(*layout, matrix.data), comm=PETSc.COMM_SELF)

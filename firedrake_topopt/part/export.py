@@ -1,0 +1,93 @@
+"""A run's part as a surface, an outline or a solver deck."""
+
+import logging
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from ..errors import OutputError, ProblemError
+from ..output.repair import repaired
+from ..output.surface import Surface
+from .formats import UNITS, write_3mf, write_dxf, write_stl, write_svg
+from .stored import StoredPart
+
+log = logging.getLogger(__name__)
+_THINNEST = 0.1  # of a cell, for a cavity or a loose flake to be kept
+
+
+def export(
+    folder: str | Path,
+    *,
+    stl: str | Path | None = None,
+    svg: str | Path | None = None,
+    dxf: str | Path | None = None,
+    threemf: str | Path | None = None,
+    inp: str | Path | None = None,
+    unit: str | None = None,
+) -> None:
+    """Write the part of the run in a folder, mirrored back. Call it on one rank.
+
+    Args:
+        folder: The run's.
+        stl: A closed surface. A 2D part is extruded by the problem's thickness.
+        svg: The outline of a 2D part.
+        dxf: The same.
+        threemf: The closed surface as 3MF, which names its unit: by default, millimetres.
+        inp: The model that `verify` solves, for CalculiX or Abaqus, in the units of the results.
+        unit: "um", "mm", "cm", "m", "in" or "ft", for all but `inp`; by default the results'.
+            For a problem without units it can only say what a 3MF's numbers mean.
+    """
+    if not (stl or svg or dxf or threemf or inp):
+        raise ProblemError("export: name a file to write, with --stl, --3mf, --svg, --dxf or --inp")
+    if unit is not None and unit not in UNITS:
+        raise ProblemError(f"--unit: {unit!r} is none of {', '.join(UNITS)}")
+    part = StoredPart(Path(folder))
+    if part.design.geometry.dimension == 3 and (svg or dxf):
+        raise ProblemError(f"{folder}: SVG and DXF are for 2D designs; use --stl")
+    if unit and not part.has_units and (stl or svg or dxf):
+        raise ProblemError(
+            f"--unit: the problem in {folder} has no units, so its numbers cannot be converted; "
+            "leave --unit out, and they are written as they are"
+        )
+    for warning in part.warnings():
+        log.warning(warning)
+    try:
+        if stl or threemf:
+            closed = _closed(part)
+        if stl:
+            write_stl(Path(stl), _in_unit(part, closed, unit, stl))
+        if threemf:
+            named = unit or "mm"
+            write_3mf(Path(threemf), _in_unit(part, closed, named, threemf), named)
+        for path, write in ((svg, write_svg), (dxf, write_dxf)):
+            if path:
+                write(Path(path), _in_unit(part, part.surface, unit, path), unit)
+        if inp:
+            from .deck import write_deck
+
+            write_deck(Path(inp), part)
+    except OSError as error:
+        raise OutputError(f"cannot write {error.filename}: {error.strerror}") from None
+
+
+def _closed(part: StoredPart) -> Surface:
+    geometry = part.design.geometry
+    if geometry.dimension == 2:
+        return repaired(part.surface.extruded(part.thickness), 0.0)
+    return repaired(part.surface, _THINNEST * geometry.typical_cell_size)
+
+
+def _in_unit(part: StoredPart, surface: Surface, unit: str | None, path: str | Path) -> Surface:
+    """Also says how large the file's content is."""
+    if unit and part.has_units:
+        surface, said = replace(surface, points=surface.points / UNITS[unit].metres), unit
+    elif unit:
+        said = f"{unit}, if that is the problem's unit; else name it with --unit"
+    elif part.has_units:
+        said = "m; most programs expect --unit mm"
+    else:
+        said = "in the problem's own unit"
+    sizes = np.ptp(surface.points[np.unique(surface.triangles)], axis=0)
+    log.info("%s: %s %s", path, " x ".join(f"{size:.4g}" for size in sizes), said)
+    return surface

@@ -1,0 +1,77 @@
+"""From a run's last phase to its part, with the numbers and the doubts that go with it."""
+
+import logging
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from ..errors import SolverError
+from ..output.advice import grey_warnings, piece_warnings, void_warnings
+from ..output.pieces import pieces_of
+from ..output.quantities import Quantities
+from ..prepared import Setup
+from .estimate import Estimate
+from .level import unsized
+from .numbers import doubts
+from .sizing import Sizing
+
+log = logging.getLogger(__name__)
+_REDUCTION = 1e-3  # of a warm-started residual
+_OUTSIDE = 0.35  # the level below which there is next to no material
+_MOST_CASES_SHOWN = 4
+
+
+@dataclass
+class Part:
+    """Arrays hold this rank's nodes."""
+
+    level: np.ndarray  # ½ on its surface
+    volume: float  # inside that; in 2D, the area
+    is_sized: bool
+    warnings: list[str]
+    numbers: dict[str, Any] | None = None
+    fields: dict[str, np.ndarray] = field(default_factory=dict)  # for pictures
+
+
+def finish(setup: Setup, may_size: bool, go_on: Callable[[int], bool]) -> Part:
+    """`go_on` is asked after each step of the sizing."""
+    body, phi = setup.model.body, setup.model.state.phi
+    volume, level, warnings = body.total(body.masses * phi), None, []
+    own = setup.of_part()
+    if may_size and setup.parameters.sizing_steps:
+        try:
+            level = Sizing(own, phi, volume).run(go_on)
+        except SolverError as error:
+            warnings.append(f"The part is not sized, since {error}.")
+            own = setup.of_part()
+    if not (is_sized := level is not None):
+        warnings += grey_warnings(body, phi)
+    if level is None:
+        level = unsized(own.model, phi, volume)
+    state = own.model.state
+    state.set_phase(level)
+    own.model.penalty.assign(0)
+    warnings += piece_warnings(body, pieces_of(setup, state.phi))
+    keeps_volume = not (is_sized and setup.parameters.objective == "volume")
+    part = Part(
+        state.phi, volume if keeps_volume else state.shares.volume(level), is_sized, warnings
+    )
+    try:
+        _estimate(own, part)
+    except SolverError as error:
+        warnings.append(f"The part has no numbers, since {error}.")
+    return part
+
+
+def _estimate(setup: Setup, part: Part) -> None:
+    body, estimate = setup.model.body, Estimate(setup)
+    setup.equilibrium.solve(_REDUCTION)
+    solution, real = estimate.solution(), body.conditions.real_cases
+    part.numbers = estimate.numbers(solution, part.volume)
+    part.warnings += void_warnings(Quantities(setup.model).stresses(_OUTSIDE)[2])
+    part.warnings += doubts(part.numbers)
+    part.fields["von_mises"] = solution.von_mises[real].max(axis=0)
+    for case in real[:_MOST_CASES_SHOWN]:
+        part.fields[f"case {body.conditions.cases[case].name}"] = solution.displacements[case]

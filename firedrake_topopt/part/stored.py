@@ -1,0 +1,125 @@
+"""The part in a run's folder, and what that run's checkpoint knows of its problem."""
+
+import logging
+from functools import cached_property
+from itertools import count
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ..errors import ProblemError
+from ..mesh.conditions import Conditions, build_conditions
+from ..mesh.loads import LoadCase
+from ..output.checkpoint import Checkpoint
+from ..output.design import Design
+from ..output.folder import PROBLEM_FILE
+from ..output.storage import read_json
+from ..output.surface import Extractor, Surface
+from ..problem import Problem
+
+if TYPE_CHECKING:
+    from .transfer import Solid
+
+log = logging.getLogger(__name__)
+_VOLUME_TOLERANCE = 0.02
+
+
+def as_stored(conditions: Conditions) -> tuple[dict[str, np.ndarray], dict[str, Any]]:
+    """Arrays and notes for a checkpoint, so that the part outlives its mesh file."""
+    arrays: dict[str, np.ndarray] = {}
+    conditions.map(lambda array: arrays.setdefault(f"condition_{len(arrays)}", array))
+    return arrays, {"cases": [(c.name, c.weight, c.is_scatter) for c in conditions.cases]}
+
+
+def problem_in(folder: Path) -> Problem:
+    """That of the run there. The first release kept it only beside the results."""
+    if tables := Checkpoint(folder).manifest().get("problem"):
+        return Problem.from_dict(tables, source=str(folder))
+    return Problem.from_file(folder / PROBLEM_FILE)
+
+
+class StoredPart:
+    """For one rank. Where the checkpoint has no part, it is cut from the phase."""
+
+    def __init__(self, folder: Path) -> None:
+        self.folder, self._checkpoint = folder, Checkpoint(folder)
+        self._manifest = manifest = self._checkpoint.manifest()
+        self.thickness: float = manifest["thickness"]
+        geometry, volume = self._checkpoint.geometry(), manifest.get("part_volume")
+        self._numbers, name = np.arange(len(geometry.points)), "phase" if volume is None else "part"
+        self.design = Design(geometry, self._load([name])[name], inside=volume)
+
+    def _load(self, names: list[str]) -> dict[str, np.ndarray]:
+        return self._checkpoint.load(self._numbers, names)
+
+    @cached_property
+    def problem(self) -> Problem:
+        return problem_in(self.folder)
+
+    @property
+    def has_units(self) -> bool:
+        known = "problem" in self._manifest or (self.folder / PROBLEM_FILE).is_file()
+        return known and self.problem.has_units
+
+    @property
+    def plane(self) -> str | None:
+        flat = self.design.geometry.dimension == 2
+        return self._manifest.get("plane", self.problem.mesh.plane or "strain") if flat else None
+
+    @cached_property
+    def _cut(self) -> tuple[float, Surface]:
+        return Extractor(self.design.mirrored(self._manifest["symmetry"])).equal_volume()
+
+    @property
+    def surface(self) -> Surface:
+        """Mirrored back."""
+        return self._cut[1]
+
+    def warnings(self) -> list[str]:
+        summary, warnings = self.folder / "summary.json", []
+        if not summary.exists() or not read_json(summary)["converged"]:
+            warnings.append(
+                f"The run in {self.folder} has not converged: this is its design so far."
+            )
+        whole = self.design.volume * 2 ** len(self._manifest["symmetry"])
+        if abs(mismatch := self.surface.volume / whole - 1) > _VOLUME_TOLERANCE:
+            warnings.append(f"The surface's volume is {mismatch:+.1%} off the design's: refine.")
+        return warnings
+
+    def _conditions(self) -> Conditions:
+        manifest, problem, geometry = self._manifest, self.problem, self.design.geometry
+        if "cases" in manifest:
+            arrays = self._load([n for n in manifest["arrays"] if n.startswith("condition_")])
+            blank, numbers = np.zeros(0), count()
+            cases = [LoadCase(name, w, blank, blank, s) for name, w, s in manifest["cases"]]
+            outline = Conditions(
+                blank, blank, blank, cases, blank, [blank] * len(problem.limit), blank
+            )
+            return outline.map(lambda _: arrays[f"condition_{next(numbers)}"])
+        if not geometry.grid:
+            from ..mesh.reader import geometry_of
+
+            read = geometry_of(problem.mesh).numbered_as(geometry)
+            if not np.array_equal(read.points, geometry.points):
+                raise ProblemError(f"{problem.mesh.file}: has changed since the run")
+            geometry = read
+        return build_conditions(problem, geometry)
+
+    def solid(self) -> "Solid":
+        """On a quadratic mesh that fits it; on the meshed side of any symmetry planes."""
+        from .holding import hold_free_motions
+        from .transfer import solid_of
+
+        if own := self._manifest.get("own_mechanics"):
+            raise ProblemError(
+                f"{self.folder}: the run had {own} of your own, which its folder cannot hold, "
+                "so its part cannot be solved again"
+            )
+        conditions, (level, surface) = self._conditions(), self._cut
+        height = Extractor(self.design).height(level)
+        stressed = [limit.von_mises is not None for limit in self.problem.limit]
+        log.info("Meshing the part.")
+        solid = solid_of(self.design.geometry, height, surface, conditions, stressed)
+        hold_free_motions(solid)
+        return solid
