@@ -16,6 +16,8 @@ from benchmarks.suite_problems import HELD_OUT, TUNED, Tables, with_mesh
 
 PEER_FIGURES = Path(__file__).with_name("pymoto.json")
 BOXES = {name: tables for name, tables in (TUNED | HELD_OUT).items() if "cells" in tables["mesh"]}
+# pyMOTO leaves their light, spread loads on grey, which the cut removes. They would flatter us.
+NOT_COMPARED = {"mast", "footbridge"}
 
 
 def renew(folder: Path) -> None:
@@ -48,7 +50,7 @@ def stiffest(name: str, folder: Path) -> dict[str, Any]:
     result, found, figures = _verified(tables, output)
     for key in ("compliance", "displacement_max"):
         figures[f"{key} over verified"] = result.part[key] / found[key]
-    if name in BOXES:
+    if name in BOXES.keys() - NOT_COMPARED:
         problem = topopt.Problem.from_dict(tables)
         topopt.export(output, stl=output / "part.stl")
         (cut,) = cut_compliances(problem, [shares_inside(output / "part.stl", problem)])

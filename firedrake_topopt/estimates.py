@@ -15,7 +15,7 @@ from .errors import ProblemError
 from .parameters import Traits
 
 GIB = 2**30
-_BYTES_PER_RANK = 0.3 * GIB
+_BYTES_PER_RANK = 0.4 * GIB
 MATRIX_FREE = "matrix-free"
 # By dimension and method, rounded up from the benchmarks; the direct ones are rough.
 _BYTES_PER_NODE = {
@@ -31,6 +31,7 @@ _MESH_BYTES, _TAPE_BYTES, _CASE_BYTES = {2: 600, 3: 1500}, {2: 1000, 3: 3000}, {
 # A step's share of one core for each node.
 _SECONDS_PER_NODE = {2: 6e-6, 3: 3.5e-5}
 _MATRIX_FREE_SECONDS = {2: 2e-6, 3: 3e-6}
+_NODES_PER_BUSY_RANK = 10_000  # with fewer, a rank mostly waits for the others
 _STEPS_AFTER_WARM_UP = 5  # as a rule
 _own_bytes: ContextVar[float] = ContextVar("own bytes", default=0.0)
 
@@ -50,7 +51,8 @@ class Job:
         """At the default tolerance; good to a factor of about three."""
         quick = self.method == MATRIX_FREE and not self.traits.uses_tape
         step = (_MATRIX_FREE_SECONDS if quick else _SECONDS_PER_NODE)[self.dimension] * self.nodes
-        return 8 + self.traits.work * step * (1 + self.cases) / 2 / self.ranks
+        busy = np.clip(self.nodes / _NODES_PER_BUSY_RANK, 1, self.ranks)
+        return 8 + self.traits.work * step * (1 + self.cases) / 2 / busy
 
     @property
     def bytes(self) -> float:

@@ -86,7 +86,7 @@ class Run:
         stage, detail = "warm-up" if warming > 0 else "converging", "step {step}, error {error:.1e}"
         self._progress.step(
             stage,
-            line.format(**row),
+            line.format(**row) + "  (warm-up)" * (warming > 0),
             detail.format(**row),
             row["seconds"],
             left,

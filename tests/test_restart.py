@@ -52,6 +52,7 @@ def test_a_resumed_run_takes_the_steps_of_an_unbroken_one(tmp_path, strategy, pr
     settings = {
         **STRATEGIES[strategy],
         "solver.max_steps": steps,
+        "solver.tolerance": 1e-6,
         "solver.warm_up_steps": 8,
         "solver.linear_solver": preset,
     }

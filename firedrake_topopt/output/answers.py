@@ -47,9 +47,8 @@ def answers(problem: Problem, part: dict[str, Any]) -> dict[str, str]:
     }
     for name, limit in part.get("limits", {}).items():
         kind, ratio = name.partition(".")[2].split()[0], limit["value"] / limit["limit"]
-        verdict = (
-            "met" if ratio < 1.005 else "met within the accuracy" if is_met(limit) else "NOT MET"
-        )
+        verdict = "met" if ratio <= 1 else f"exceeded by {ratio - 1:.1%}, which is tolerated"
+        verdict = verdict if is_met(limit) else "NOT MET"
         value, upper = (amount(limit[key], kind, has_units) for key in ("value", "limit"))
         said[name] = f"{verdict}: {value}, or {ratio:.0%} of {upper}"
     return said

@@ -171,6 +171,11 @@ def stress_figure(surface: Surface, has_units: bool) -> Figure:
         ScalarMappable(scale, STRESS_COLOURS),
         f"von Mises stress {unit and f'({unit})'}",
     )
+    if values.any():
+        axes.plot(
+            *on_screen(surface.points[values.argmax()]), "ko", markersize=12, fillstyle="none"
+        )
+        axes.set_title(f"○ peak on the surface: {values.max() / size:.4g} {unit}", fontsize=10)
     figure.colorbar(legend, ax=axes, label=label, extend="max", shrink=0.8)
     return figure
 

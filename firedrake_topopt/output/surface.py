@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 from scipy.ndimage import map_coordinates
 from scipy.optimize import brentq
-from scipy.sparse import coo_array
 from vtkmodules.util.numpy_support import vtk_to_numpy
 from vtkmodules.vtkFiltersCore import vtkCellCenters, vtkTriangleFilter
 from vtkmodules.vtkFiltersGeneral import vtkDataSetTriangleFilter, vtkTableBasedClipDataSet
@@ -16,11 +15,12 @@ from vtkmodules.vtkFiltersGeometry import vtkDataSetSurfaceFilter
 from ..errors import ProblemError
 from ..mesh.geometry import Geometry
 from ..mesh.grid import as_grid, attach, filtered, values_of
+from ..mesh.shapes import QUADRILATERAL
 from .design import Design, softened
 from .marching import march
+from .smoothing import smoothed
 
 _CLEARANCE = 0.002  # between the level and any node's value, so that no triangle collapses
-_SMOOTHING_PASSES = 10
 
 
 @dataclass(frozen=True)
@@ -85,18 +85,28 @@ class Extractor:
         phase = self.design.phase
         if self.design.inside is None:
             return softened(phase, self._averaged, level) - 0.5
-        height = phase - level
-        return np.where(height > 0, height.clip(_CLEARANCE), height.clip(max=-_CLEARANCE))
+        return _clear_of_zero(phase - level)
 
     @cached_property
     def _simplices(self) -> Any:
-        geometry = self.design.geometry
-        grid = filtered(vtkDataSetTriangleFilter(), as_grid(geometry))
+        geometry = whole = self.design.geometry
+        if geometry.shape is QUADRILATERAL:
+            centres = len(geometry.points) + np.arange(len(geometry.cells)).repeat(4)
+            fans = np.column_stack([geometry.facets_of(geometry.cells), centres])
+            whole = Geometry(self._extended(geometry.points), fans)
+        grid = filtered(vtkDataSetTriangleFilter(), as_grid(whole))
         inner = np.ones(len(geometry.points))
         inner[geometry.boundary_of(geometry.cells)] = 0
         for name, values in {**self.design.fields, "inner": inner}.items():
-            attach(grid, name, values)
+            attach(grid, name, self._extended(values))
         return grid
+
+    def _extended(self, values: np.ndarray) -> np.ndarray:
+        """A quadrilateral is cut about its centre: one diagonal would scallop the bars."""
+        geometry = self.design.geometry
+        if geometry.shape is not QUADRILATERAL:
+            return values
+        return np.concatenate([values, values[geometry.cells].mean(axis=1)])
 
     def at(self, level: float = 0.5) -> Surface:
         geometry, height = self.design.geometry, self.height(level)
@@ -121,7 +131,7 @@ class Extractor:
 
     def _clipped(self, height: np.ndarray) -> Surface:
         geometry = self.design.geometry
-        attach(self._simplices, "height", height)
+        attach(self._simplices, "height", _clear_of_zero(self._extended(height)))
         self._simplices.GetPointData().SetActiveScalars("height")
         clipped = filtered(vtkTableBasedClipDataSet(), self._simplices)
         skin = filtered(vtkDataSetSurfaceFilter(pass_through_cell_ids=True), clipped)
@@ -154,6 +164,10 @@ class Extractor:
         return min(tried.items(), key=lambda item: abs(item[1].volume - target))
 
 
+def _clear_of_zero(height: np.ndarray) -> np.ndarray:
+    return np.where(height > 0, height.clip(_CLEARANCE), height.clip(max=-_CLEARANCE))
+
+
 def _face_inwards(corners: np.ndarray, skin: Any, clipped: Any) -> np.ndarray:
     """VTK's clipped cells come in either handedness. In 2D, inwards means clockwise."""
     edges = corners[:, 1:] - corners[:, :1]
@@ -165,12 +179,4 @@ def _face_inwards(corners: np.ndarray, skin: Any, clipped: Any) -> np.ndarray:
 
 
 def _smoothed(surface: Surface, movable: np.ndarray) -> Surface:
-    """Taubin's filter, which does not shrink. VTK's own cannot hold the domain's boundary still."""
-    ends = surface.triangles.ravel(), np.roll(surface.triangles, 1, axis=1).ravel()
-    count = len(surface.points)
-    neighbours = coo_array((np.ones(len(ends[0])), ends), shape=(count, count)).tocsr()
-    degree = np.maximum(neighbours.sum(axis=1), 1)[:, None]
-    points = surface.points.copy()
-    for factor in (0.5, -0.53) * _SMOOTHING_PASSES:
-        points += factor * movable[:, None] * (neighbours @ points / degree - points)
-    return replace(surface, points=points)
+    return replace(surface, points=smoothed(surface.points, surface.triangles, movable))

@@ -1,8 +1,10 @@
 """A run's part as a surface, an outline or a solver deck."""
 
 import logging
+from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -56,13 +58,12 @@ def export(
         if stl or threemf:
             closed = _closed(part)
         if stl:
-            write_stl(Path(stl), _in_unit(part, closed, unit, stl))
+            _write(part, closed, Path(stl), unit, lambda path, scaled, _: write_stl(path, scaled))
         if threemf:
-            named = unit or "mm"
-            write_3mf(Path(threemf), _in_unit(part, closed, named, threemf), named)
+            _write(part, closed, Path(threemf), unit or "mm", write_3mf)
         for path, write in ((svg, write_svg), (dxf, write_dxf)):
             if path:
-                write(Path(path), _in_unit(part, part.surface, unit, path), unit)
+                _write(part, part.surface, Path(path), unit, write)
         if inp:
             from .deck import write_deck
 
@@ -78,8 +79,14 @@ def _closed(part: StoredPart) -> Surface:
     return repaired(part.surface, _THINNEST * geometry.typical_cell_size)
 
 
-def _in_unit(part: StoredPart, surface: Surface, unit: str | None, path: str | Path) -> Surface:
-    """Also says how large the file's content is."""
+def _write(
+    part: StoredPart,
+    surface: Surface,
+    path: Path,
+    unit: str | None,
+    write: Callable[[Path, Surface, Any], None],
+) -> None:
+    """In that unit, and say how large it is."""
     if unit and part.has_units:
         surface, said = replace(surface, points=surface.points / UNITS[unit].metres), unit
     elif unit:
@@ -88,6 +95,6 @@ def _in_unit(part: StoredPart, surface: Surface, unit: str | None, path: str | P
         said = "m; most programs expect --unit mm"
     else:
         said = "in the problem's own unit"
+    write(path, surface, unit)
     sizes = np.ptp(surface.points[np.unique(surface.triangles)], axis=0)
     log.info("%s: %s %s", path, " x ".join(f"{size:.4g}" for size in sizes), said)
-    return surface

@@ -1,6 +1,5 @@
 """From a run's last phase to its part, with the numbers and the doubts that go with it."""
 
-import logging
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
@@ -17,7 +16,6 @@ from .level import unsized
 from .numbers import doubts
 from .sizing import Sizing
 
-log = logging.getLogger(__name__)
 _REDUCTION = 1e-3  # of a warm-started residual
 _OUTSIDE = 0.35  # the level below which there is next to no material
 _MOST_CASES_SHOWN = 4
@@ -29,7 +27,6 @@ class Part:
 
     level: np.ndarray  # ½ on its surface
     volume: float  # inside that; in 2D, the area
-    is_sized: bool
     warnings: list[str]
     numbers: dict[str, Any] | None = None
     fields: dict[str, np.ndarray] = field(default_factory=dict)  # for pictures
@@ -46,22 +43,19 @@ def finish(setup: Setup, may_size: bool, go_on: Callable[[int], bool]) -> Part:
         except SolverError as error:
             warnings.append(f"The part is not sized, since {error}.")
             own = setup.of_part()
-    if not (is_sized := level is not None):
-        warnings += grey_warnings(body, phi)
     if level is None:
+        warnings += grey_warnings(body, phi)
         level = unsized(own.model, phi, volume)
-    state = own.model.state
-    state.set_phase(level)
+    elif setup.parameters.objective == "volume":
+        volume = own.model.state.shares.volume(np.where(body.movable, level, body.conditions.kept))
+    own.model.state.set_phase(level)
     own.model.penalty.assign(0)
-    warnings += piece_warnings(body, pieces_of(setup, state.phi))
-    keeps_volume = not (is_sized and setup.parameters.objective == "volume")
-    part = Part(
-        state.phi, volume if keeps_volume else state.shares.volume(level), is_sized, warnings
-    )
+    level = own.model.state.phi
+    part = Part(level, volume, warnings + piece_warnings(body, pieces_of(setup, level)))
     try:
         _estimate(own, part)
     except SolverError as error:
-        warnings.append(f"The part has no numbers, since {error}.")
+        part.warnings.append(f"The part has no numbers, since {error}.")
     return part
 
 

@@ -18,7 +18,9 @@ from .estimate import Estimate
 from .level import equal_volume, held_nodes
 
 _RATE, _CAUTIONS = 2.0, (0.3, 30.0)
-_MOVE_LIMIT = 0.15
+_MOVE_LIMITS = (0.05, 0.15)  # in the last step, and in most
+_TIDYING = (8, 3)  # steps from the end
+_SOUND = 0.63  # the level that a member must reach inside
 _MOST_TRIMMED = 0.03  # of the volume, in a step
 _MOST_TAKEN_UP = 0.06  # of the slack in a limit, in a step
 _IDLE = 1e-3  # of the mean stress
@@ -43,13 +45,11 @@ class Sizing:
     def __init__(self, setup: Setup, phi: np.ndarray, volume: float) -> None:
         self._model, self._equilibrium, self._volume = setup.model, setup.equilibrium, volume
         self._body, self._state = body, state = setup.model.body, setup.model.state
-        self._steps, self._lightest = (
-            setup.parameters.sizing_steps,
-            setup.parameters.objective == "volume",
-        )
+        self._steps = setup.parameters.sizing_steps
+        self._lightest = setup.parameters.objective == "volume"
         self._average, self._least = Averaging(body), held_nodes(body)
         self._passes = 1 + setup.problem.limits_stress  # stress minds every ripple
-        self._pressure = 0.0
+        self._pressure, self._floor = 0.0, 0 * phi
         self._free = body.movable & (self._least == 0)
         kept = np.where(body.movable, 1.0, body.conditions.kept)
         self._first = np.where(self._free, self._thickened(phi), kept)
@@ -75,26 +75,25 @@ class Sizing:
         self._calibrate()
         point = self._linearised(self._first)
         change, caution, trust = 0 * self._first, np.ones_like(self._first), 1.0
-        for step in range(1, self._steps):
-            if not go_on(step - 1):
+        for left in range(self._steps - 2, -1, -1):
+            if not go_on(self._steps - 2 - left):
                 return None
-            left = self._steps - 1 - step
-            reach = trust * np.interp(left, (0, 0.4 * self._steps), (0.05, _MOVE_LIMIT))
+            if left in _TIDYING:
+                point = self._tidied(point)
+            reach = trust * np.interp(left, (0, 0.4 * self._steps), _MOVE_LIMITS)
             move = self._best_move(point, reach, caution / trust)
             self._goals.move_to(self._level(design := point.design + move.change))
             if self._is_worse(point, move.prices):
                 self._state.restore(point.state)
-                caution, trust = (
-                    np.where(move.change < -reach / 2, 2, 1) * caution,
-                    max(trust / 2, 0.05),
-                )
+                caution, trust = caution * (1 + (move.change < -reach / 2)), max(trust / 2, 0.05)
                 continue
-            self._pressure = move.pressure
             if left % 7 == 3:
                 self._calibrate()
-            if left == 4:
-                design = self._without_dead_ends(design)
-            point, trust = self._linearised(design), min(1.0, 1.4 * trust)
+            point, trust, self._pressure = (
+                self._linearised(design),
+                min(1.0, 1.4 * trust),
+                move.pressure,
+            )
             caution, change = adapted(caution, move.change, change).clip(*_CAUTIONS), move.change
         if self._lightest:
             return self._at_the_limits()
@@ -114,17 +113,23 @@ class Sizing:
         self._model.penalty.assign(1)
         state.restore(penalised)
 
-    def _without_dead_ends(self, design: np.ndarray) -> np.ndarray:
-        """A member that has been given up leaves stumps and crumbs, which carry nothing."""
-        body, solution = self._body, self._estimate.solution()
-        stress = solution.von_mises.max(axis=0) * solution.inside
-        mean = body.total(stress * body.masses) / body.total(solution.inside * body.masses)
-        idle = self._free & (self._average(stress) < _IDLE * mean) & (design > 0)
-        idle &= self._average(1.0 * solution.inside) > 0
-        if body.total(idle):
-            design = design * ~idle
-            self._goals.move_to(self._level(design))
-        return design
+    def _tidied(self, point: _Point) -> _Point:
+        """Stumps and crumbs that carry nothing go. A member that hovers about the level ½ would be
+        torn in the part, so it is thickened, for good.
+        """
+        body, level, solution = self._body, self._state.phi, self._estimate.solution()
+        stress = solution.von_mises.max(axis=0) * solution.stressed
+        mean = body.total(stress * body.masses) / (body.total(solution.stressed * body.masses) or 1)
+        idle = self._free & (self._average(stress) < _IDLE * mean) & (level > 0.3)
+        frail = (level > 0.48) & ~idle & (self._average(1.0 * (level > _SOUND)) < 0.01)
+        if not body.total(idle | frail):
+            return point
+        self._floor = np.maximum(
+            self._floor, (2 * self._average(1.0 * frail)).clip(0, 1) * self._free
+        )
+        design = np.maximum(point.design * ~idle, self._floor)
+        self._goals.move_to(self._level(design))
+        return self._linearised(design)
 
     def _excess(self) -> float:
         return self._state.shares.volume(self._state.phi) - self._volume
@@ -141,7 +146,9 @@ class Sizing:
 
     def _best_move(self, point: _Point, reach: float, caution: np.ndarray) -> Move:
         design, most = point.design, _MOST_TRIMMED * self._volume
-        low, high = (((design + s).clip(0, 1) - design) * self._free for s in (-reach, reach))
+        low, high = (
+            ((design + s).clip(self._floor, 1) - design) * self._free for s in (-reach, reach)
+        )
         excess = point.excess._replace(value=np.clip(point.excess.value, -most, most))
         return best_move(
             self._body.comm,

@@ -76,9 +76,17 @@ class StoredPart:
         """Mirrored back."""
         return self._cut[1]
 
+    @cached_property
+    def _summary(self) -> dict[str, Any]:
+        return read_json(path) if (path := self.folder / "summary.json").exists() else {}
+
+    @property
+    def estimate(self) -> dict[str, Any] | None:
+        return self._summary.get("part")
+
     def warnings(self) -> list[str]:
-        summary, warnings = self.folder / "summary.json", []
-        if not summary.exists() or not read_json(summary)["converged"]:
+        warnings = []
+        if not self._summary.get("converged"):
             warnings.append(
                 f"The run in {self.folder} has not converged: this is its design so far."
             )

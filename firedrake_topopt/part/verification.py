@@ -22,7 +22,7 @@ from .stored import StoredPart
 from .transfer import Solid
 
 log = logging.getLogger(__name__)
-_VOLUME_TOLERANCE = 0.03
+_VOLUME_TOLERANCE, _ESTIMATE_TOLERANCE = 0.02, 0.1
 
 
 def verify(folder: str | Path, comm: MPI.Comm | None = None) -> dict[str, Any]:
@@ -54,6 +54,15 @@ def _verify(folder: Path) -> dict[str, Any]:
             warnings.append(
                 f"The verified mesh's volume is {mismatch:+.1%} off the part's, whose members are "
                 "too thin for it. Refine the run's mesh."
+            )
+        if (
+            part.estimate
+            and abs(off := part.estimate["compliance"] / found["compliance"] - 1)
+            > _ESTIMATE_TOLERANCE
+        ):
+            warnings.append(
+                f"The run's estimate of the compliance is {off:+.0%} off: members are too thin for "
+                "its mesh, and may be torn. Look at the verified stress, and refine."
             )
         for warning in warnings:
             log.warning(warning)

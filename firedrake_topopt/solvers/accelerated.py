@@ -53,7 +53,7 @@ class Accelerated(Strategy[Momentum]):
         tolerance=1e-2,
         warm_up_steps=FULL_STEPS,
         starts_coarse=True,
-        work=85,
+        work=110,
     )
 
     def __init__(self, setup: Setup) -> None:

@@ -108,7 +108,7 @@ class Limit:
         return self.miss <= above and (self.miss >= -_NEARLY or not has_price)
 
     def unmet(self) -> str:
-        return f"{self.bound.name} cannot be met: it stays {self.miss:.1%} too high"
+        return f"{self.bound.name} cannot be met: the phase field stays {self.excess:.0%} above it"
 
     def update(self, warming: bool) -> bool:
         """After a step of TAO. Returns whether the limit is met."""
