@@ -104,8 +104,11 @@ class Equilibrium:
             finally:
                 self.counts.krylov_iterations += solver.iterations
 
-    def solve(self, reduction: float = EXACT) -> None:
-        """Restore equilibrium at the present phase, starting from the present displacements."""
+    def solve(self, reduction: float = EXACT, accuracy: float = EXACT / 100) -> None:
+        """Restore equilibrium at the present phase, starting from the present displacements.
+
+        It also stops once their error is within `accuracy` of themselves.
+        """
         self.update()
         displacements = self.state.u
         for case, (u, force) in enumerate(zip(displacements, self.state.forces(), strict=True)):
@@ -113,6 +116,6 @@ class Equilibrium:
                 imbalance = self.mechanics.evaluate().imbalance[case]
             else:  # much cheaper than the residual
                 imbalance = force - multiply(self.stiffness.matrix, u).reshape(u.shape)
-            floor = EXACT / 100 * abs(self.body.total(np.vdot(force, u))) ** 0.5
+            floor = accuracy * abs(self.body.total(np.vdot(force, u))) ** 0.5
             u += self.respond(imbalance, reduction, floor, force * self.body.free)
         self.state.set_displacements(displacements)

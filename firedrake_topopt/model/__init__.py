@@ -20,7 +20,7 @@ from .shares import Shares, SharesInside
 from .state import Snapshot, State
 
 __all__ = ["Body", "Mechanics", "Model", "PhaseEnergy", "Snapshot", "State", "assembler"]
-_VOID = 1e-6  # the stiffness around a part
+_VOIDS = (1e-6, 1e-4)  # the stiffness around a part, and more for quick solves while it is sized
 _EROSION = 0.08  # of the level
 
 
@@ -75,8 +75,8 @@ class Model:
         part.penalty = penalty = Constant(0.0)
 
         def inside(level: Expr) -> Expr:
-            solid = share(level - _EROSION * penalty)
-            return law(0 * level + 1) * (_VOID + (1 - _VOID) * solid * (1 + penalty * (solid - 1)))
+            solid, void = share(level - _EROSION * penalty), _VOIDS[0] + penalty * _VOIDS[1]
+            return law(0 * level + 1) * (void + (1 - void) * solid * (1 + penalty * (solid - 1)))
 
         part._join(PlainLaw(inside), SharesInside(self.body), holds_volume=False)
         return part

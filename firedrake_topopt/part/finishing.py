@@ -16,7 +16,7 @@ from .level import unsized
 from .numbers import doubts
 from .sizing import Sizing
 
-_REDUCTION = 1e-3  # of a warm-started residual
+_ACCURACY = 2e-4  # of the displacements, in energy
 _OUTSIDE = 0.35  # the level below which there is next to no material
 _MOST_CASES_SHOWN = 4
 
@@ -61,7 +61,7 @@ def finish(setup: Setup, may_size: bool, go_on: Callable[[int], bool]) -> Part:
 
 def _estimate(setup: Setup, part: Part) -> None:
     body, estimate = setup.model.body, Estimate(setup)
-    setup.equilibrium.solve(_REDUCTION)
+    setup.equilibrium.solve(accuracy=_ACCURACY)
     solution, real = estimate.solution(), body.conditions.real_cases
     part.numbers = estimate.numbers(solution, part.volume)
     part.warnings += void_warnings(Quantities(setup.model).stresses(_OUTSIDE)[2])

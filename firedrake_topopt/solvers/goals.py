@@ -8,6 +8,7 @@ from .limits import Limit
 from .needs import needs_of
 
 _REDUCTION = 0.02  # of the warm-started residuals
+_ACCURACY = 3e-3  # of the displacements, in energy; the compliance's is its square
 
 
 class Goals:
@@ -28,7 +29,7 @@ class Goals:
         state = self._mechanics.state
         state.set_phase(phi)
         if solve:
-            self._equilibrium.solve(_REDUCTION)
+            self._equilibrium.solve(_REDUCTION, _ACCURACY)
         if self.nested:
             self.nested.block.take_as_solved()
             self.nested.evaluate(self.nested.objective, state.phi)
