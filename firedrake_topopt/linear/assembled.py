@@ -41,7 +41,7 @@ class AssembledStiffness:
             name += ", box" if prolongations else ""
         self.matrix.setOption(PETSc.Mat.Option.SPD, True)
         self.matrix.setOption(PETSc.Mat.Option.SYMMETRY_ETERNAL, True)
-        if not direct and not options.need_a_matrix:
+        if not (direct or prolongations or options.need_a_matrix):  # those multiply whole matrices
             # Products wait for memory, and the upper triangle in blocks is a third of the size.
             self._half = self.matrix.convert("sbaij", PETSc.Mat())
 

@@ -36,7 +36,7 @@ PRESETS: dict[str, Options] = {
     "elasticity iterative, box": _MULTIGRID_CG
     | {
         "pc_type": "mg",
-        "pc_mg_galerkin": "pmat",
+        "pc_mg_galerkin": "both",
         "mg_coarse_pc_type": "cholesky",
         "mg_coarse_pc_factor_mat_solver_type": "mumps",
     },

@@ -20,7 +20,11 @@ def choose_strategy(problem: Problem, extensions: Extensions) -> type[Strategy]:
     solver, needs = problem.solver, needs_of(problem, extensions)
     able = [kind for kind in STRATEGIES if needs <= kind.traits.abilities]
     wanted, options = solver.strategy, [key.lstrip("-").lower() for key in solver.petsc_options]
-    if Ability.RESPONSES in needs and (solver.optimizer or any(o[:4] == "tao_" for o in options)):
+    speaks_of_tao = solver.optimizer or any(option.startswith("tao_") for option in options)
+    # A line search copes with responses of unknown curvature, such as a user's own.
+    if Ability.RESPONSES in needs and (
+        speaks_of_tao or extensions.objective or extensions.constraints
+    ):
         wanted = wanted or "nand"
     for kind in able:
         strategy, optimizer = kind.traits.strategy, kind.traits.optimizer or solver.optimizer
@@ -33,7 +37,7 @@ def choose_strategy(problem: Problem, extensions: Extensions) -> type[Strategy]:
     key, name = ("optimizer", solver.optimizer) if named else ("strategy", solver.strategy)
     raise ProblemError(
         f'solver.{key}: "{name}" does not offer {asked[0]}; '
-        f"they need {', or '.join(_keys(kind.traits) for kind in able)}"
+        f"they need {', or '.join(_keys(kind.traits) for kind in able[::-1])}"
     )
 
 
