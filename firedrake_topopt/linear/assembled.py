@@ -13,8 +13,11 @@ from .solver import PRESETS, LinearSolver
 class AssembledStiffness:
     """Implements `Stiffness`."""
 
-    def __init__(self, mechanics: Mechanics, direct: bool, options: UserOptions) -> None:
-        self._mechanics, self._body = mechanics, mechanics.body
+    def __init__(
+        self, mechanics: Mechanics, direct: bool, options: UserOptions, geometric: bool = True
+    ) -> None:
+        """Without `geometric`, a box gets the algebraic multigrid of other meshes."""
+        self._mechanics, self._body, self._geometric = mechanics, mechanics.body, geometric
         self._half: PETSc.Mat | None = None
         self.update()
         self.solver = self._solver(direct, options)
@@ -36,7 +39,8 @@ class AssembledStiffness:
         else:
             points = domain.mesh.coordinates.dat.data_ro
             self.matrix.setNearNullSpace(rigid_body_modes(self.matrix, points, comm))
-            if method in (None, "mg") and domain.grid and (size := self._body.box_size):
+            size = self._geometric and self._body.box_size
+            if method in (None, "mg") and domain.grid and size:
                 prolongations = box_prolongations(domain.grid, size, domain.numbers, comm)
             name += ", box" if prolongations else ""
         self.matrix.setOption(PETSc.Mat.Option.SPD, True)

@@ -59,6 +59,8 @@ class Equilibrium:
                 ("single precision", partial(on_grid, np.float32, _PATIENCE)),
                 ("double precision", partial(on_grid, np.float64, longer)),
             ]
+        if may_assemble and self.body.domain.grid and not (self.is_direct or options.need_a_matrix):
+            self._solvers.append(("an algebraic multigrid", partial(assembled, geometric=False)))
         self.fallbacks = -1
         self.fall_back(0)
 
