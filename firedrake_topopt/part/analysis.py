@@ -11,10 +11,11 @@ from petsc4py import PETSc
 from pyop2 import op2
 from scipy.sparse import coo_array, csr_array, eye_array, kron
 
-from ..formulations import Fields, in_three_dimensions, von_mises_squared
+from ..formulations import Fields, in_three_dimensions, solid_stress, von_mises_squared
 from ..linear.arrays import add_diagonal
 from ..linear.options import UserOptions
 from ..linear.solver import PRESETS, LinearSolver
+from ..materials import isotropic
 from ..mesh.distributed import distribute
 from ..problem.tables import Material
 from .transfer import Solid
@@ -46,11 +47,11 @@ class Analysis:
         self._solver = self._solver_for(stiffness.ptap(_as_petsc(self._expansion[rows])))
 
     def _fields(self, u: ufl.core.expr.Expr) -> Fields:
-        ratio, strain = self._material.poisson_ratio, ufl.sym(ufl.grad(u))
-        shear = self._material.young_modulus / (2 + 2 * ratio)
-        lame = 2 * shear * ratio / (1 - (1 if self._plane == "stress" else 2) * ratio)
-        stress = Constant(2 * shear) * strain + Constant(lame) * ufl.div(u) * ufl.Identity(len(u))
-        return Fields(ufl.as_ufl(1), u, stress, strain, ufl.dx)
+        material, strain = self._material, ufl.sym(ufl.grad(u))
+        elasticity = Constant(
+            isotropic(material.young_modulus, material.poisson_ratio, self._plane)
+        )
+        return Fields(ufl.as_ufl(1), u, solid_stress(strain, elasticity), strain, ufl.dx)
 
     def _solver_for(self, matrix: PETSc.Mat) -> LinearSolver:
         """A large 3D mesh takes two grids: its own, and the linear one on its corners."""

@@ -125,7 +125,8 @@ class _Transfer:
         cases, warnings = [], []
         for case in given.cases:
             weight = self._weight(case.body_force)
-            cases.append(replace(case, force=self._load(case.force), body_force=weight))
+            force = self._spread(case.force, is_load=True)
+            cases.append(replace(case, force=force, body_force=weight))
             sizes = np.linalg.norm(case.force, axis=1)
             if (astray := sizes[self._height < _TOUCHING].sum()) > 0.01 * sizes.sum():
                 warnings.append(
@@ -178,9 +179,6 @@ class _Transfer:
             rest[lone] = 0
             new = self._balanced(new, rest)
         return new + means.T @ amounts[lone]
-
-    def _load(self, force: np.ndarray) -> np.ndarray:
-        return self._spread(force, is_load=True)
 
     def _balanced(self, new: np.ndarray, old: np.ndarray) -> np.ndarray:
         """With the resultant and the first moments that each connected load had."""
