@@ -34,12 +34,10 @@ def shares_inside(stl: Path, problem: Problem) -> np.ndarray:
     return blocks.mean(axis=tuple(range(1, blocks.ndim, 2)))
 
 
-def _under_loads(problem: Problem) -> np.ndarray:
-    """The finer cells within one cell of a load. SIMP leaves those grey where the load is light."""
+def loaded_cells(problem: Problem) -> np.ndarray:
     mesh = problem.mesh
     whole = box(mesh.size, mesh.cells)
-    cells = build_conditions(problem, whole).loaded[whole.cells].any(axis=1).reshape(mesh.cells)
-    return np.kron(cells, np.ones([REFINEMENT[cells.ndim]] * cells.ndim))
+    return build_conditions(problem, whole).loaded[whole.cells].any(axis=1).reshape(mesh.cells)
 
 
 def solid_cells(design: np.ndarray, problem: Problem) -> np.ndarray:
@@ -50,7 +48,8 @@ def solid_cells(design: np.ndarray, problem: Problem) -> np.ndarray:
     values = design
     if design.shape != tuple(factor * cells):
         values = map_coordinates(design, np.meshgrid(*axes, indexing="ij"), order=1, mode="nearest")
-    values = values + 2 * _under_loads(problem)
+    # SIMP leaves the cells under a light load grey.
+    values = values + 2 * np.kron(loaded_cells(problem), np.ones([factor] * len(cells)))
     solid = np.zeros(values.size, dtype=bool)
     solid[np.argsort(-values, axis=None, kind="stable")[: round(share * values.size)]] = 1
     return solid.reshape(values.shape)

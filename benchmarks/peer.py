@@ -40,6 +40,7 @@ def main() -> None:
     design = pymoto.Signal("x", np.full(domain.nel, fraction))
     with pymoto.Network() as network:
         density = pymoto.DensityFilter(domain, radius=FILTER_RADIUS)(design)
+        density = pymoto.SetValue(domain.elements.reshape(cells)[box["skin"]], 1.0)(density)
         modulus = pymoto.MathExpression(f"{VOID_STIFFNESS} + {1 - VOID_STIFFNESS}*inp0^3")(density)
         stiffness = pymoto.AssembleStiffness(domain, bc=held, **material)(modulus)
         solve = pymoto.LinSolve(

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from benchmarks.cut import loaded_cells
 from benchmarks.processes import measure
 from firedrake_topopt import Problem
 from firedrake_topopt.mesh.conditions import build_conditions
@@ -24,9 +25,12 @@ def install(folder: Path) -> Path:
 
 
 def optimise(
-    python: Path, tables: dict[str, Any], output: Path, optimizer: str, threads: int
+    python: Path, tables: dict[str, Any], output: Path, optimizer: str, threads: int, skin: bool = False
 ) -> dict[str, Any]:
-    """A box of cubes, with no body force. Writes density.npy, and returns what it cost."""
+    """A box of cubes, with no body force. Writes density.npy, and returns what it cost.
+
+    With a `skin`, the cells under the loads are kept solid.
+    """
     problem = Problem.from_dict(tables)
     mesh = problem.mesh
     conditions = build_conditions(problem, box(mesh.size, mesh.cells))
@@ -36,6 +40,7 @@ def optimise(
         output / "box.npz",
         cells=mesh.cells,
         fixed=conditions.fixed,
+        skin=skin & loaded_cells(problem),
         forces=forces / abs(forces).sum(),
         volume_fraction=problem.design.volume_fraction,
         poisson_ratio=problem.material.poisson_ratio,

@@ -16,8 +16,8 @@ from benchmarks.suite_problems import HELD_OUT, TUNED, Tables, with_mesh
 
 PEER_FIGURES = Path(__file__).with_name("pymoto.json")
 BOXES = {name: tables for name, tables in (TUNED | HELD_OUT).items() if "cells" in tables["mesh"]}
-# pyMOTO leaves their light, spread loads on grey, which the cut removes. They would flatter us.
-NOT_COMPARED = {"mast", "footbridge"}
+# pyMOTO would leave their light, spread loads on grey, which the cut removes.
+WITH_A_SKIN = {"deck", "mast", "footbridge"}
 
 
 def renew(folder: Path) -> None:
@@ -25,7 +25,7 @@ def renew(folder: Path) -> None:
     figures, python = {}, peers.install(folder)
     for name, tables in BOXES.items():
         if not (density := folder / f"{name}-mma" / "density.npy").exists():
-            peers.optimise(python, tables, density.parent, "mma", threads=1)
+            peers.optimise(python, tables, density.parent, "mma", 1, skin=name in WITH_A_SKIN)
         (figures[name],) = cut_compliances(topopt.Problem.from_dict(tables), [np.load(density)])
     PEER_FIGURES.write_text(json.dumps(figures, indent=2) + "\n")
 
@@ -50,7 +50,7 @@ def stiffest(name: str, folder: Path) -> dict[str, Any]:
     result, found, figures = _verified(tables, output)
     for key in ("compliance", "displacement_max"):
         figures[f"{key} over verified"] = result.part[key] / found[key]
-    if name in BOXES.keys() - NOT_COMPARED:
+    if name in BOXES:
         problem = topopt.Problem.from_dict(tables)
         topopt.export(output, stl=output / "part.stl")
         (cut,) = cut_compliances(problem, [shares_inside(output / "part.stl", problem)])

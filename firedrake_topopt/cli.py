@@ -1,6 +1,7 @@
 """The command line: arguments in, messages and an exit status out."""
 
 import argparse
+import gc
 import json
 import os
 import sys
@@ -112,6 +113,7 @@ def _run(arguments: argparse.Namespace) -> int:
             _folder(arguments),
         )
         run_into = api.load("optimization").run_into
+        gc.freeze()  # or each collection would search all of Firedrake's modules
         summary = run_into(folder, problem, arguments.resume, arguments.overwrite)
     if summary["part"]:
         _say(api.load("output.answers").in_words(problem, summary["part"], "estimated"))

@@ -181,8 +181,10 @@ def stress_figure(surface: Surface, has_units: bool) -> Figure:
 
 
 def convergence_figure(history: Sequence[Row], tolerance: float, warm_up: int) -> Figure:
-    figure = Figure(figsize=(8, 5), layout="constrained")
-    panels = figure.subplots(2, 2, sharex=True)
+    figure = Figure(figsize=(8, 5))
+    # Fitted margins, minor ticks and typeset powers would take a second.
+    margins = {"left": 0.09, "right": 0.98, "bottom": 0.1, "top": 0.94, "wspace": 0.24}
+    panels = figure.subplots(2, 2, sharex=True, gridspec_kw=margins)
     steps = [row["step"] for row in history]
     names = ("energy", "compliance", "volume_fraction", "error")
     for axes, name in zip(panels.flat, names, strict=True):
@@ -196,6 +198,10 @@ def convergence_figure(history: Sequence[Row], tolerance: float, warm_up: int) -
             axes.set_yscale("log")
     panels[1, 0].set(yscale="linear", ylim=(0, 1.02), xlabel="step")
     panels[1, 1].set(yscale="log", xlabel="step")
+    for axes in panels.flat:
+        axes.minorticks_off()
+        if axes.get_yscale() == "log":
+            axes.yaxis.set_major_formatter("{x:g}")
     panels[1, 1].axhline(tolerance, color="grey", linestyle="--", label="tolerance")
     panels[1, 1].legend(fontsize=9)
     return figure
