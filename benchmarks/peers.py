@@ -25,7 +25,12 @@ def install(folder: Path) -> Path:
 
 
 def optimise(
-    python: Path, tables: dict[str, Any], output: Path, optimizer: str, threads: int, skin: bool = False
+    python: Path,
+    tables: dict[str, Any],
+    output: Path,
+    optimizer: str,
+    threads: int,
+    skin: bool = False,
 ) -> dict[str, Any]:
     """A box of cubes, with no body force. Writes density.npy, and returns what it cost.
 

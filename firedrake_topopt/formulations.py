@@ -4,7 +4,7 @@ The functions give the terms, and `Lagrangian` adds them up. In 2D everything is
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -57,6 +57,7 @@ class Costs:
     volume_cost: Constant
     volume_fraction: Constant
     multiplier: Constant
+    linear_cost: Constant = field(default_factory=lambda: Constant(0.0))  # of φ itself
 
 
 class Loads(NamedTuple):
@@ -130,6 +131,7 @@ def smooth_phase_terms(phase: Expr, costs: Costs, dx: Measure) -> Form:
     return (
         costs.perimeter_cost * perimeter(phase, costs.interface_width)
         + volume_minimization(phase, costs.volume_cost)
+        + costs.linear_cost * phase
         + volume_constraint(phase, costs.multiplier, costs.volume_fraction)
     ) * dx
 

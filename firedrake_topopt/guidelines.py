@@ -101,12 +101,15 @@ def derive_parameters(
     if design.initial is None:
         given["initial"] = design.volume_fraction if design.holds_volume else 1.0
     law, exponent = problem.stiffness_law
+    plainly_lightest = design.objective == "volume" and not design.sets_the_lagrangian
     derived = {
         "formulation": VOLUME_CONSTRAINT if design.constrains_volume else VOLUME_MINIMIZATION,
         "stiffness_law": law,
         "stiffness_exponent": exponent,
         "void_stiffness": problem.void_stiffness,
         "volume_cost": volume_cost,
+        # Under a mild law the paper's φ² would leave the lightest layout grey.
+        "volume_exponent": design.volume_exponent or (1 if plainly_lightest else 2),
         "interface_width": width,
         "perimeter_cost": perimeter_cost,
         "bound_penalty": design.bound_penalty or penalty,
@@ -155,5 +158,7 @@ def apply_parameters(costs: Costs, parameters: Parameters) -> None:
     costs.interface_width.assign(parameters.interface_width)
     costs.perimeter_cost.assign(parameters.perimeter_cost)
     costs.bound_penalty.assign(parameters.bound_penalty)
-    costs.volume_cost.assign(parameters.volume_cost or 0.0)
+    cost, linear = parameters.volume_cost or 0.0, parameters.volume_exponent == 1
+    costs.volume_cost.assign(0.0 if linear else cost)
+    costs.linear_cost.assign(cost / 2 if linear else 0.0)
     costs.volume_fraction.assign(parameters.volume_fraction or 0.0)

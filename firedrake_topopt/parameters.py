@@ -61,6 +61,7 @@ class Parameters:
     rules: str = "default"
     coarse_steps: int = 0
     sizing_steps: int = 0
+    volume_exponent: int = 2
 
     @property
     def viscosity(self) -> float:

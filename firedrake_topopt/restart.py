@@ -63,8 +63,9 @@ class Restart:
         self._manifest = from_root(comm, self.checkpoint.manifest) if self.resumed else {}
         stored = self._manifest.get("parameters", {})
         self._kept = {key: stored[key] for key in self._stored_defaults() - self._given}
-        if self.resumed and "sizing_steps" not in {*stored, *self._given}:
-            self._kept["sizing_steps"] = 0
+        for key in {"sizing_steps", "volume_exponent"} - {*stored, *self._given}:
+            if self.resumed:  # from a release without that key
+                self._kept[key] = getattr(Parameters, key)
 
     def _stored_defaults(self) -> set[str]:
         if not self.resumed or "defaults" in self._manifest:

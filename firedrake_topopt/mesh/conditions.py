@@ -73,14 +73,18 @@ def build_conditions(
         port = np.outer(shares, direction / np.linalg.norm(direction))
         if not geometry.any_node(port * ~fixed):
             raise ProblemError("port.where: the supports hold it still")
+    kept, cases = _kept(problem, geometry), _working_cases(problem, geometry, fixed)
+    places = [
+        _limit_shares(limit, geometry, f"limit[{i}]") for i, limit in enumerate(problem.limit)
+    ]
     conditions = Conditions(
         fixed,
         springs,
-        _kept(problem, geometry),
-        _working_cases(problem, geometry, fixed),
+        kept,
+        cases,
         port,
-        [_limit_shares(limit, geometry, f"limit[{i}]") for i, limit in enumerate(problem.limit)],
-        notch_factors(geometry) if problem.limits_stress else np.ones(len(geometry.points), bool),
+        places,
+        _notches(problem, geometry, places),
     )
     require_supported(geometry, fixed | (springs > 0))
     if problem.design.solid_under_loads:
@@ -89,6 +93,14 @@ def build_conditions(
         conditions.kept[nodes[conditions.kept[nodes] != 0]] = 1
     _check_room(problem, geometry, conditions.kept)
     return conditions
+
+
+def _notches(problem: Problem, geometry: Geometry, places: list[np.ndarray]) -> np.ndarray:
+    """Only those under a stress limit count."""
+    limited = [at for limit, at in zip(problem.limit, places, strict=True) if limit.von_mises]
+    if not limited:
+        return np.ones(len(geometry.points), bool)
+    return np.where(np.any(limited, axis=0), notch_factors(geometry), 1)
 
 
 def _check_dimension(problem: Problem, dimension: int) -> None:

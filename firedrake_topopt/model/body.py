@@ -60,6 +60,13 @@ class Body:
             cells = lattice.positions(points)[domain.own_cells()].min(axis=1)
         return Grid(self.comm, lattice.cells, lattice.spacing, cells, domain.positions())
 
+    @cached_property
+    def cleared(self) -> np.ndarray:
+        """The notches that a design must leave, since no amount of material eases them."""
+        conditions = self.conditions
+        needed = conditions.loaded | conditions.fixed.all(axis=1)
+        return (conditions.notches > 1) & self.movable & ~needed
+
     def total(self, values: ArrayLike) -> float:
         return total(self.comm, values)
 

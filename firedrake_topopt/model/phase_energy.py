@@ -41,7 +41,11 @@ class PhaseEnergy:
     def _on_grid(self, grid: GridPhase) -> tuple[float, np.ndarray]:
         costs, phi = self._lagrangian.costs, self._state.phase.dat.data_ro
         cost, width = number(costs.perimeter_cost), number(costs.interface_width)
-        return grid.terms(phi, cost * width, cost / width, number(costs.volume_cost))
+        value, residual = grid.terms(phi, cost * width, cost / width, number(costs.volume_cost))
+        if price := number(costs.linear_cost):
+            body = self._state.body
+            return value + price * body.total(body.masses * phi), residual + price * body.masses
+        return value, residual
 
     def perimeter(self) -> float:
         phase, width = self._state.phase, self._lagrangian.costs.interface_width

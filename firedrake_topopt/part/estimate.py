@@ -9,7 +9,7 @@ from firedrake import Function, TensorFunctionSpace, TestFunction, assemble
 from ..formulations import elastic_energy
 from ..model.samplers import sampler_of
 from ..prepared import Setup
-from ..responses import Solution, limits_of
+from ..responses import Solution
 from .numbers import numbers
 
 _PEAKS = 1.1  # over the means around the nodes
@@ -60,11 +60,6 @@ class Estimate:
         error = 2 * assemble(elastic_energy(smooth - strain, law, elasticity) * spaces.dx)
         work = model.state.case_compliances()[case] / self._body.thickness
         return 1 + error / work if work > 0 else 1.0
-
-    def limits(self) -> list[float]:
-        solution = self.solution(self._problem.limits_stress)
-        asked = limits_of(self._problem, self._body.conditions)
-        return [limit.measured(solution) for limit in asked]
 
     def numbers(self, solution: Solution, volume: float) -> dict[str, Any]:
         body = self._body

@@ -16,17 +16,28 @@ from ..solvers.goals import Goals
 from ..solvers.separable import Local, Move, Reach, adapted, best_move, merit_rise
 from .estimate import Estimate
 from .level import equal_volume, held_nodes
+from .true_limits import TrueLimits
 
-_RATE, _CAUTIONS = 2.0, (0.3, 30.0)
+_CAUTIONS = (0.3, 30.0)
 _MOVE_LIMITS = (0.05, 0.15)  # in the last step, and in most
-_TIDYING = (8, 3)  # steps from the end
 _SOUND = 0.63  # the level that a member must reach inside
 _MOST_TRIMMED = 0.03  # of the volume, in a step
 _MOST_TAKEN_UP = 0.06  # of the slack in a limit, in a step
 _IDLE = 1e-3  # of the mean stress
-_AIM = 0.98  # of a limit, which leaves room for the error of the estimate
-_MOST_OFFSETS, _REDUCTION = 5, 0.02
 _LEEWAY = 0.01  # for the merit to rise in a step
+
+
+class _Manner(NamedTuple):
+    passes: int  # of the averaging
+    rate: float  # of a step's exponentials
+    penalty: float  # on what is grey or thin
+    interval: int  # of steps, between looks at the true part
+    wanders: bool  # so that the last part need not be the best
+
+
+_PLAIN = _Manner(passes=1, rate=2.0, penalty=1.0, interval=7, wanders=False)
+# A peak minds every ripple, bends sharply, and drifts from the norm that stands in for it.
+_FOR_STRESS = _Manner(passes=2, rate=8.0, penalty=0.4, interval=2, wanders=True)
 
 
 class _Point(NamedTuple):
@@ -43,18 +54,20 @@ class Sizing:
     """`setup` has the part's model. Unless the volume is the objective, it stays at `volume`."""
 
     def __init__(self, setup: Setup, phi: np.ndarray, volume: float) -> None:
-        self._model, self._equilibrium, self._volume = setup.model, setup.equilibrium, volume
+        self._model, self._volume = setup.model, volume
         self._body, self._state = body, state = setup.model.body, setup.model.state
         self._steps = setup.parameters.sizing_steps
         self._lightest = setup.parameters.objective == "volume"
         self._average, self._least = Averaging(body), held_nodes(body)
-        self._passes = 1 + setup.problem.limits_stress  # stress minds every ripple
+        self._manner = _FOR_STRESS if setup.problem.limits_stress else _PLAIN
         self._pressure, self._floor = 0.0, 0 * phi
-        self._free = body.movable & (self._least == 0)
-        kept = np.where(body.movable, 1.0, body.conditions.kept)
+        cleared = body.movable & (self._least == 0) & (self._average(1.0 * body.cleared) > 0)
+        self._free = body.movable & (self._least == 0) & ~cleared
+        kept = np.where(body.movable, 1.0 - cleared, body.conditions.kept)
         self._first = np.where(self._free, self._thickened(phi), kept)
         state.set_phase(self._level(self._first))
         self._goals, self._estimate = Goals(setup), Estimate(setup)
+        self._true_limits = TrueLimits(setup, self._goals)
 
     def _thickened(self, phi: np.ndarray) -> np.ndarray:
         """So that members of one or two nodes outlast the averaging."""
@@ -62,23 +75,24 @@ class Sizing:
         return (1.3 * phi + 2 * self._average(1.0 * ((phi > 0.6) & ~near_a_core))).clip(0, 1)
 
     def _level(self, design: np.ndarray) -> np.ndarray:
-        return np.maximum(self._average(design, self._passes), self._least)
+        return np.maximum(self._average(design, self._manner.passes), self._least)
 
     def _by_design(self, by_level: np.ndarray) -> np.ndarray:
         follows = self._body.movable & (self._state.phi > self._least)
-        return self._average.transposed(by_level * follows, self._passes)
+        return self._average.transposed(by_level * follows, self._manner.passes)
 
     def run(self, go_on: Callable[[int], bool]) -> np.ndarray | None:
         """The field whose level ½ is the sized part's surface, or None if `go_on` said no."""
-        self._model.penalty.assign(1)
+        self._model.penalty.assign(self._manner.penalty)
         self._goals.move_to(self._level(self._first))
-        self._calibrate()
-        point = self._linearised(self._first)
+        self._true_limits.calibrate()
+        point, tidying = self._linearised(self._first), (self._steps // 3, 3)
         change, caution, trust = 0 * self._first, np.ones_like(self._first), 1.0
+        taken, best, least_cost = self._manner.interval // 2, None, np.inf
         for left in range(self._steps - 2, -1, -1):
             if not go_on(self._steps - 2 - left):
                 return None
-            if left in _TIDYING:
+            if left in tidying:
                 point = self._tidied(point)
             reach = trust * np.interp(left, (0, 0.4 * self._steps), _MOVE_LIMITS)
             move = self._best_move(point, reach, caution / trust)
@@ -87,31 +101,18 @@ class Sizing:
                 self._state.restore(point.state)
                 caution, trust = caution * (1 + (move.change < -reach / 2)), max(trust / 2, 0.05)
                 continue
-            if left % 7 == 3:
-                self._calibrate()
-            point, trust, self._pressure = (
-                self._linearised(design),
-                min(1.0, 1.4 * trust),
-                move.pressure,
-            )
+            taken += 1
+            if taken % self._manner.interval == 0:
+                cost = self._true_limits.calibrate()
+                if self._manner.wanders and left <= tidying[0] and cost < least_cost:
+                    best, least_cost = self._state.phi, cost
+            point, self._pressure = self._linearised(design), move.pressure
+            trust = min(1.0, 1.4 * trust)
             caution, change = adapted(caution, move.change, change).clip(*_CAUTIONS), move.change
-        if self._lightest:
-            return self._at_the_limits()
         level = self._state.phi
+        if self._lightest:
+            return self._true_limits.just_met(level if best is None else best, self._least)
         return equal_volume(self._model, lambda at: level + 0.5 - at, self._volume)
-
-    def _calibrate(self) -> None:
-        """The steps see a penalised part and smooth norms. Hold their limits to the true part's."""
-        if not self._goals.limits:
-            return
-        state, penalised = self._state, self._state.snapshot()
-        self._model.penalty.assign(0)
-        state.outdate()
-        self._equilibrium.solve(_REDUCTION)
-        for limit, truth in zip(self._goals.limits, self._estimate.limits(), strict=True):
-            limit.calibrate(truth / _AIM, 1.0 if limit.bound.response.is_smooth else 0.6)
-        self._model.penalty.assign(1)
-        state.restore(penalised)
 
     def _tidied(self, point: _Point) -> _Point:
         """Stumps and crumbs that carry nothing go. A member that hovers about the level ½ would be
@@ -152,7 +153,7 @@ class Sizing:
         excess = point.excess._replace(value=np.clip(point.excess.value, -most, most))
         return best_move(
             self._body.comm,
-            Reach(_RATE * caution, low, high),
+            Reach(self._manner.rate * caution, low, high),
             point.goal,
             [limit._replace(value=max(limit.value, -_MOST_TAKEN_UP)) for limit in point.limits]
             if self._lightest
@@ -170,21 +171,3 @@ class Sizing:
         else:
             goal = self._goals.value() + prices[-1] * (excess - point.excess.value)
         return merit_rise((point.goal.value, goal), pairs, prices) > _LEEWAY
-
-    def _at_the_limits(self) -> np.ndarray:
-        """The level, raised or lowered until the true part just meets its tightest limit."""
-        level, offsets, misses = self._state.phi, [0.0], []
-        uppers = [limit.bound.upper for limit in self._goals.limits]
-        self._model.penalty.assign(0)
-        for _ in range(_MOST_OFFSETS):
-            self._state.set_phase(np.maximum(level + offsets[-1], self._least))
-            self._equilibrium.solve(_REDUCTION)
-            misses.append(
-                np.log(max(np.divide(self._estimate.limits(), uppers).max(), 0.01) / _AIM)
-            )
-            if abs(misses[-1]) < 0.004:
-                break
-            slope = np.diff(misses[-2:]) / np.diff(offsets[-2:]) if len(misses) > 1 else [-1.0]
-            offsets.append(offsets[-1] + np.clip(-misses[-1] / min(slope[0], -0.3), -0.03, 0.06))
-        best = np.argmin(np.where(np.greater(misses, 0), 3, -1) * misses)
-        return np.maximum(level + offsets[best], self._least)

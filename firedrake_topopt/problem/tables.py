@@ -167,6 +167,7 @@ class Design(Table):
     objective: Annotated[Literal["compliance", "volume", "mechanism"], ANY_CASE] = "compliance"
     volume_fraction: Annotated[Number, Field(gt=0, lt=1)] | None = None
     volume_cost: Annotated[Stress, POSITIVE] | None = None
+    volume_exponent: Annotated[Whole, Field(ge=1, le=2)] | None = LATER
     match_volume: StrictBool = False
     interface_width: Annotated[Length, POSITIVE] | None = None
     perimeter_cost: Annotated[ForcePerLength, POSITIVE] | None = None
@@ -201,6 +202,8 @@ class Design(Table):
                 raise ValueError('objective = "volume" cannot hold the volume at a target too')
         elif self.volume_fraction is None and (self.holds_volume or self.volume_cost is None):
             raise ValueError("volume_fraction is missing")
+        if self.volume_exponent == 1 and self.objective != "volume":
+            raise ValueError('volume_exponent = 1 goes with objective = "volume"')
         if self.match_volume and self.constrains_volume:
             raise ValueError(f'match_volume goes with formulation = "{VOLUME_MINIMIZATION}"')
         return self

@@ -5,6 +5,7 @@ import ufl
 from firedrake import Constant
 
 from ..formulations import Fields
+from ..model import Model
 from ..parallel import total
 from .response import Asked, Limited, Solution
 
@@ -14,9 +15,19 @@ class Displacement(Limited):
 
     root = 2
 
+    def __init__(self, model: Model, asked: Asked) -> None:
+        super().__init__(model, asked)
+        self._weights = self.body.density(asked.shares)
+
+    def follow(self, solution: Solution) -> None:
+        """What the void does is of no account."""
+        shares = self.asked.shares * solution.inside
+        if whole := self.body.total(shares):
+            self._weights.assign(self.body.density(shares / whole))
+
     def integral(self, case: int, fields: Fields) -> ufl.Form:
         u = Constant(_projection(self.asked, self.body.spaces.dimension)) * fields.displacement
-        return self.body.density(self.asked.shares) * ufl.dot(u, u) * self.body.spaces.nodal_dx
+        return self._weights * ufl.dot(u, u) * self.body.spaces.nodal_dx
 
     @staticmethod
     def measured(asked: Asked, solution: Solution) -> float:

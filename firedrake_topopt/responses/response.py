@@ -80,6 +80,9 @@ class Limited(Response):
     def measured(asked: Asked, solution: Solution) -> float:
         """Its value for the part."""
 
+    def follow(self, solution: Solution) -> None:
+        """Adapt the integral to the part as it now is."""
+
 
 @dataclass(frozen=True)
 class Bound:

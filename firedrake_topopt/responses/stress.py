@@ -7,6 +7,7 @@ from firedrake import Constant, Function
 from ufl.core.expr import Expr
 
 from ..formulations import Fields, in_three_dimensions, solid_stress, von_mises_squared
+from ..materials import share
 from ..model import Model
 from ..parallel import largest
 from .response import Asked, Limited, Solution
@@ -40,9 +41,9 @@ class VonMises(Limited):
         A grey spot therefore gains nothing by being soft; only taking it away helps.
         """
         phase, model = fields.phase, self.model
-        material = (
-            ufl.sqrt(model.law(phase)) if model.lagrangian.of_part else ufl.max_value(phase, 0)
-        )
+        material = ufl.max_value(phase, 0)
+        if model.lagrangian.of_part:  # by the true surface, which lies outside the penalised one
+            material = ufl.sqrt(share(phase) + 1e-8)
         solid = replace(fields, stress=solid_stress(fields.strain, self.model.lagrangian.stiffness))
         stress, _ = in_three_dimensions(solid, self.body.plane, self.body.material.poisson_ratio)
         return self._inside * material * von_mises_squared(stress)

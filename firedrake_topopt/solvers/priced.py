@@ -99,7 +99,9 @@ class Priced(Strategy[Course]):
         slope += sum(
             price * each.gradient for price, each in zip(prices, self._limits, strict=False)
         )
-        duration = self.equivalent_duration(phi - start, self.force_within_bounds(slope))
+        duration = self.equivalent_duration(
+            phi - start, self.force_within_bounds(slope * ~body.cleared)
+        )
         return Step(duration, self._energy(), all(met) and not warming)
 
     def _taken_step(self) -> Move:
@@ -134,7 +136,7 @@ class Priced(Strategy[Course]):
         # A power of the phase vanishes much faster than an exponential.
         rate = caution * np.maximum(self._curvature.decay_rate(phi), 3 / (phi + 0.03))
         lowest = (phi - trust * np.minimum(_MOVE_LIMIT, 0.4 * phi + 0.005)).clip(0)
-        highest = (phi + trust * _MOVE_LIMIT).clip(max=1)
+        highest = np.where(body.cleared, lowest, (phi + trust * _MOVE_LIMIT).clip(max=1))
         ahead = (phi + momentum * steady * memory.change).clip(lowest, highest)
         bend = caution * self._curvature.of_phase_terms(phi) / (2 * rate)
         goal = self._goal._replace(pull=self._goal.pull + bend, push=self._goal.push + bend)

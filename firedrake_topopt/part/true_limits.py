@@ -1,0 +1,67 @@
+"""The sizing's steps see a penalised part and smooth norms. This ties them to the true part."""
+
+from typing import cast
+
+import numpy as np
+
+from ..prepared import Setup
+from ..responses.response import Limited, Solution
+from ..solvers.goals import Goals
+from .estimate import Estimate
+
+_AIM = 0.98  # of a limit, which leaves room for the error of the estimate
+_MOST_OFFSETS, _REDUCTION = 5, 0.02
+
+
+class TrueLimits:
+    def __init__(self, setup: Setup, goals: Goals) -> None:
+        self._model, self._equilibrium, self._goals = setup.model, setup.equilibrium, goals
+        self._estimate, self._with_stress = Estimate(setup), setup.problem.limits_stress
+        self._responses = [cast(Limited, limit.bound.response) for limit in goals.limits]
+        self._asked = [response.asked for response in self._responses]
+
+    def calibrate(self) -> float:
+        """At the present design. Returns its cost as a lightest part."""
+        if not self._asked:
+            return np.inf
+        model, state = self._model, self._model.state
+        penalty, penalised = float(model.penalty), state.snapshot()
+        solution = self._solution(state.phi)
+        model.penalty.assign(penalty)
+        state.restore(penalised)
+        for response in self._responses:
+            response.follow(solution)
+        self._goals.move_to(state.phi, solve=False)
+        for limit, asked in zip(self._goals.limits, self._asked, strict=True):
+            limit.calibrate(asked.measured(solution) / _AIM, 1.0 if asked.kind.is_smooth else 0.6)
+        return self._cost(self._miss(solution))
+
+    def just_met(self, level: np.ndarray, least: np.ndarray) -> np.ndarray:
+        """The level, raised or lowered until the true part just meets its tightest limit."""
+        offsets, misses, costs = [0.0], [], []
+        for _ in range(_MOST_OFFSETS):
+            misses.append(self._miss(self._solution(np.maximum(level + offsets[-1], least))))
+            costs.append(self._cost(misses[-1]))
+            if abs(misses[-1]) < 0.004:
+                break
+            slope = np.diff(misses[-2:]) / np.diff(offsets[-2:]) if len(misses) > 1 else [-1.0]
+            offsets.append(offsets[-1] + np.clip(-misses[-1] / min(slope[0], -0.3), -0.03, 0.06))
+        return np.maximum(level + offsets[np.argmin(costs)], least)
+
+    def _solution(self, level: np.ndarray) -> Solution:
+        self._model.penalty.assign(0)
+        self._model.state.set_phase(level)
+        self._model.state.outdate()
+        self._equilibrium.solve(_REDUCTION)
+        return self._estimate.solution(self._with_stress)
+
+    def _miss(self, solution: Solution) -> float:
+        """The logarithm of the tightest limit's value over its aim."""
+        ratios = [asked.measured(solution) / asked.upper for asked in self._asked]
+        return np.log(max(*ratios, 0.01) / _AIM)
+
+    def _cost(self, miss: float) -> float:
+        """The logarithm of the volume, and a fine that is steep beyond the limit itself."""
+        state = self._model.state
+        fine = 3 * max(miss, 0) + 10 * max(miss + np.log(_AIM), 0)
+        return np.log(state.shares.volume(state.phi)) + fine
