@@ -12,6 +12,8 @@ from ..materials import share
 from .assembly import assembler
 from .body import Body
 
+_SHARPNESS = 30
+
 
 class Shares:
     """The phase itself."""
@@ -74,6 +76,11 @@ class Averaging:
         for _ in range(passes):
             values = self._summed(values) / self._masses
         return values
+
+    def closed(self, values: np.ndarray) -> np.ndarray:
+        """With dips of a cell or two filled: the soft minimum nearby of the soft maximum nearby."""
+        widened = self(np.exp(_SHARPNESS * values), 2)
+        return -np.log(self(1 / widened, 2)) / _SHARPNESS
 
     def transposed(self, values: np.ndarray, passes: int = 1) -> np.ndarray:
         return self._masses * self(values / self._masses, passes)

@@ -12,7 +12,7 @@ from ..prepared import Setup
 from ..responses import Solution
 from .numbers import numbers
 
-_PEAKS = 1.1  # over the means around the nodes
+_PEAKS = {2: 1.1, 3: 1.2}  # over the means around the nodes
 _TRUSTED = 0.2  # the share of material from which a node's stress counts
 
 
@@ -31,7 +31,7 @@ class Estimate:
         stresses = np.zeros((len(softer), len(phi)))
         for case in self._cases if with_stress else ():
             integrals = self._sampler.von_mises_around_nodes(case)
-            peaks = _PEAKS * np.where(phi > 0.5, body.conditions.notches, 1)
+            peaks = _PEAKS[body.spaces.dimension] * np.where(phi > 0.5, body.conditions.notches, 1)
             stresses[case] = peaks * integrals / (body.masses * shares.clip(1e-3))
         return Solution(
             comm=body.comm,

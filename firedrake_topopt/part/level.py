@@ -10,7 +10,7 @@ from ..model import Body, Model
 from ..model.shares import Averaging
 from ..output.design import softened
 
-_UNDER_LOADS = 0.9  # leaves about a cell of material there
+UNDER_LOADS = 0.9
 
 
 def held_nodes(body: Body) -> np.ndarray:
@@ -19,7 +19,8 @@ def held_nodes(body: Body) -> np.ndarray:
     acted_on = conditions.port.any(axis=1)
     for case in conditions.cases:
         acted_on |= (case.force * body.free).any(axis=1)
-    return _UNDER_LOADS * (acted_on & body.movable)
+    skin = 2 * Averaging(body)(1.0 * acted_on)  # ½ at about a cell below a loaded face
+    return np.maximum(acted_on, skin).clip(max=UNDER_LOADS) * body.movable
 
 
 def equal_volume(model: Model, field: Callable[[float], np.ndarray], volume: float) -> np.ndarray:

@@ -15,7 +15,7 @@ from ..prepared import Setup
 from ..solvers.goals import Goals
 from ..solvers.separable import Local, Move, Reach, adapted, best_move, merit_rise
 from .estimate import Estimate
-from .level import equal_volume, held_nodes
+from .level import UNDER_LOADS, equal_volume, held_nodes
 from .true_limits import TrueLimits
 
 _CAUTIONS = (0.3, 30.0)
@@ -23,6 +23,7 @@ _MOVE_LIMITS = (0.05, 0.15)  # in the last step, and in most
 _SOUND = 0.63  # the level that a member must reach inside
 _MOST_TRIMMED = 0.03  # of the volume, in a step
 _MOST_TAKEN_UP = 0.06  # of the slack in a limit, in a step
+_JUTTING = 0.6  # the most of its surroundings that a kept void has at an edge; on a face, ¾
 _IDLE = 1e-3  # of the mean stress
 _LEEWAY = 0.01  # for the merit to rise in a step
 
@@ -32,12 +33,16 @@ class _Manner(NamedTuple):
     rate: float  # of a step's exponentials
     penalty: float  # on what is grey or thin
     interval: int  # of steps, between looks at the true part
-    wanders: bool  # so that the last part need not be the best
+    fills_pinholes: bool = False
+    wanders: bool = False  # so that the last part need not be the best
 
 
-_PLAIN = _Manner(passes=1, rate=2.0, penalty=1.0, interval=7, wanders=False)
+_PLAIN = _Manner(passes=1, rate=2.0, penalty=1.0, interval=7)
 # A peak minds every ripple, bends sharply, and drifts from the norm that stands in for it.
-_FOR_STRESS = _Manner(passes=2, rate=8.0, penalty=0.4, interval=2, wanders=True)
+_FOR_STRESS = {
+    2: _Manner(passes=2, rate=8.0, penalty=0.4, interval=2, wanders=True),
+    3: _Manner(passes=3, rate=8.0, penalty=0.7, interval=2, wanders=True, fills_pinholes=True),
+}
 
 
 class _Point(NamedTuple):
@@ -59,15 +64,24 @@ class Sizing:
         self._steps = setup.parameters.sizing_steps
         self._lightest = setup.parameters.objective == "volume"
         self._average, self._least = Averaging(body), held_nodes(body)
-        self._manner = _FOR_STRESS if setup.problem.limits_stress else _PLAIN
+        self._manner = _FOR_STRESS[body.spaces.dimension] if setup.problem.limits_stress else _PLAIN
+        if body.spaces.simplex:  # a pass reaches less far there, and would leave scallops
+            self._manner = self._manner._replace(passes=self._manner.passes + 1)
         self._pressure, self._floor = 0.0, 0 * phi
-        cleared = body.movable & (self._least == 0) & (self._average(1.0 * body.cleared) > 0)
-        self._free = body.movable & (self._least == 0) & ~cleared
+        unloaded = body.movable & (self._least < UNDER_LOADS)
+        cleared = unloaded & self._near_notches(setup)
+        self._free = unloaded & ~cleared
         kept = np.where(body.movable, 1.0 - cleared, body.conditions.kept)
         self._first = np.where(self._free, self._thickened(phi), kept)
         state.set_phase(self._level(self._first))
         self._goals, self._estimate = Goals(setup), Estimate(setup)
         self._true_limits = TrueLimits(setup, self._goals)
+
+    def _near_notches(self, setup: Setup) -> np.ndarray:
+        """Under a stress limit: those of the mesh, and those around the kept voids."""
+        void = (self._body.conditions.kept == 0) & setup.problem.limits_stress
+        notches = self._body.cleared | (void & (self._average(1.0 * void) < _JUTTING))
+        return self._average(1.0 * notches) > 0
 
     def _thickened(self, phi: np.ndarray) -> np.ndarray:
         """So that members of one or two nodes outlast the averaging."""
@@ -75,7 +89,10 @@ class Sizing:
         return (1.3 * phi + 2 * self._average(1.0 * ((phi > 0.6) & ~near_a_core))).clip(0, 1)
 
     def _level(self, design: np.ndarray) -> np.ndarray:
-        return np.maximum(self._average(design, self._manner.passes), self._least)
+        level = self._average(design, self._manner.passes)
+        if self._manner.fills_pinholes:
+            level = np.maximum(level, self._average.closed(level))
+        return np.maximum(level, self._least)
 
     def _by_design(self, by_level: np.ndarray) -> np.ndarray:
         follows = self._body.movable & (self._state.phi > self._least)

@@ -26,6 +26,7 @@ from .quadratic import Quadratic
 # solid blocks. A row for faces, lines and points (in 2D: lines and points), and a column for each
 # number of directions across them in which material lies on both sides.
 _RADII = np.array([[2.6, 0.7, 0.7, 0.7], [2.6, 0.7, 0.55, 0.55], [2.3, 1.2, 0.68, 0.5]])
+_ON_SIMPLICES = 1.4  # times as wide, since their nodes are stiffer
 _TOUCHING = -0.1  # the height from which a lone node belongs to the part
 _AFFORDABLE = 5000  # cells of the run in a 3D part, from which its mesh is the coarser one
 _FINEST = {2: 0.8, 3: 1.0}  # edge, in cells of the run
@@ -97,6 +98,8 @@ def _patches(geometry: Geometry, lone: np.ndarray) -> tuple[np.ndarray, np.ndarr
         along.append(np.linalg.pinv(others, rcond=0.3) @ others)
     walls = -np.log2(material_around(geometry, lone).clip(0.01))
     across = np.rint(geometry.dimension - np.trace(along, axis1=1, axis2=2)).astype(int).clip(1)
+    if len(geometry.shape.corners) == geometry.dimension + 1:
+        sizes = _ON_SIMPLICES * sizes
     return sizes * _RADII[across - 1, np.rint(across - walls).astype(int).clip(0)], np.array(along)
 
 
