@@ -148,6 +148,8 @@ def _check(arguments: argparse.Namespace) -> int:
         for key, value in flat.items()
         if value not in (None, {})
     ]
+    if problem.has_units:
+        lines.insert(0, f"{'units':22} m, N, Pa and J")
     _say(json.dumps(summary, indent=2) if arguments.json else "\n".join(lines))
     return 0
 

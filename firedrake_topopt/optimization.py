@@ -6,6 +6,7 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 from mpi4py import MPI
 
 from . import signals
@@ -18,7 +19,7 @@ from .mixed import MixedSystem
 from .output import folder as folders
 from .output.overview import with_conditions
 from .output.quantities import Quantities
-from .parallel import on_root
+from .parallel import largest, on_root
 from .parameters import Ability
 from .preparation import naming_the_file, prepare
 from .prepared import Setup
@@ -52,19 +53,21 @@ def check(
     with naming_the_file(problem):
         initial_phase(setup)
     peak, *_ = Quantities(setup.model).stresses()
+    body, state = setup.model.body, setup.model.state
+    motion = largest(body.comm, np.linalg.norm(state.u[body.conditions.real_cases], axis=2))
     if output is not None:
-        with_conditions(setup, partial(_sketch, Path(output)))
-    return setup.summary() | {"solid_von_mises_max": peak}
+        with_conditions(setup, partial(_sketch, Path(output), problem.has_units))
+    return setup.summary() | {"solid_displacement_max": motion, "solid_von_mises_max": peak}
 
 
-def _sketch(folder: Path, geometry: Geometry, conditions: Conditions) -> None:
-    from .output.pictures import is_picture_of_ours, save
+def _sketch(folder: Path, has_units: bool, geometry: Geometry, conditions: Conditions) -> None:
+    from .output.pictures import is_picture_of_ours, save, with_unit
     from .output.sketch import sketch_figure
 
     folders.require_writable(folder)
     if (path := folder / "problem.png").exists() and not is_picture_of_ours(path):
         raise folders.in_the_way(path)
-    save(sketch_figure(geometry, conditions), path)
+    save(with_unit(sketch_figure(geometry, conditions), has_units), path)
 
 
 def optimize(

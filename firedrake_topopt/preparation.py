@@ -6,6 +6,7 @@ from contextlib import contextmanager
 from dataclasses import replace
 from math import prod
 
+import numpy as np
 from mpi4py import MPI
 
 from . import estimates, guidelines
@@ -21,6 +22,7 @@ from .parameters import Traits
 from .placement import Placement, Warn, place_box, place_mesh
 from .prepared import Setup
 from .problem import Problem
+from .responses import Solution, limits_of
 from .solvers.factory import choose_strategy
 
 log = logging.getLogger(__name__)
@@ -78,6 +80,7 @@ def prepare(
             f"size {placed.cell_size:.3g}: the interface will stick to the mesh. "
             "Widen it, or refine."
         )
+    further += _beyond_the_solid(problem, model)
     for warning in further:
         warn(warning)
     domain.collect_garbage()
@@ -94,6 +97,28 @@ def prepare(
         job=replace(job, cases=len(model.body.weights)),
         warnings=placed.warnings + further,
     )
+
+
+def _beyond_the_solid(problem: Problem, model: Model) -> list[str]:
+    """A warning for each limit on stiffness that even the solid body misses."""
+    body, state = model.body, model.state
+    limits = [asked for asked in limits_of(problem, body.conditions) if asked.kind.is_smooth]
+    if not limits:
+        return []
+    everywhere = np.ones(len(body.masses), dtype=bool)
+    solid = Solution(
+        comm=body.comm,
+        compliances=np.array(state.case_compliances()),
+        displacements=state.u,
+        von_mises=np.zeros(0),
+        inside=everywhere,
+        stressed=everywhere,
+    )
+    return [
+        f"Even the solid body exceeds {asked.name}, by {excess:.0%}."
+        for asked in limits
+        if (excess := asked.measured(solid) / asked.upper - 1) > 0
+    ]
 
 
 class _Plan:

@@ -9,6 +9,7 @@ from ..mesh.geometry import Geometry, box, components
 
 Plane = tuple[int, float]  # the index of its normal axis, and its position
 _SPECK = 0.005  # of the material
+_SHALLOW = 0.42
 
 
 @dataclass(frozen=True)
@@ -58,6 +59,18 @@ class Design:
         fills = np.bincount(labels[self.geometry.cells].min(axis=1), minlength=len(volumes)) > 0
         real = np.append(True, ~is_speck(volumes[1:], fills[1:]))
         return replace(self, phase=self.phase * real[labels])
+
+    def without_bubbles(self) -> "Design":
+        """Without the voids where a part's field barely dips under ½: each would be a notch."""
+        if self.geometry.grid:  # a surface does not join voids across a cell's diagonal
+            from scipy.ndimage import label
+
+            labels = label(self.phase.reshape(np.add(self.geometry.grid, 1)) < 0.5)[0].ravel()
+        else:
+            labels = replace(self, phase=1 - self.phase).pieces()
+        deep = np.bincount(labels, self.phase < _SHALLOW) > 0
+        shallow = (labels > 0) & ~deep[labels]
+        return replace(self, phase=np.where(shallow, 1 - _SHALLOW, self.phase))
 
     def piece_volumes(self) -> np.ndarray:
         """In the order of their numbers."""

@@ -81,7 +81,23 @@ def canvas(points: np.ndarray) -> tuple[Figure, Axes]:
     axes.autoscale_view()
     if points.shape[1] == 3:
         axes.set_axis_off()
+        for name, tip in zip("xyz", on_screen(np.eye(3)), strict=True):
+            arrow = {"arrowstyle": "<-"}
+            axes.annotate(
+                name, (0.03, 0.06), tuple(28 * tip), "axes fraction", "offset points", arrow
+            )
     return figure, axes
+
+
+def with_unit(figure: Figure, has_units: bool) -> Figure:
+    """Label the lengths along a `canvas`."""
+    axes = figure.axes[0]
+    if has_units and axes.axison:
+        unit, size = unit_for(np.ptp(axes.get_xlim()) / 10, "displacement", has_units)
+        for axis in (axes.xaxis, axes.yaxis):
+            axis.set_major_formatter(lambda length, _: f"{round(length / size, 9) + 0:g}")
+        axes.set_xlabel(unit)
+    return figure
 
 
 def _lighting(normals: np.ndarray) -> np.ndarray:
@@ -177,7 +193,7 @@ def stress_figure(surface: Surface, has_units: bool) -> Figure:
         )
         axes.set_title(f"○ peak on the surface: {values.max() / size:.4g} {unit}", fontsize=10)
     figure.colorbar(legend, ax=axes, label=label, extend="max", shrink=0.8)
-    return figure
+    return with_unit(figure, has_units)
 
 
 def convergence_figure(history: Sequence[Row], tolerance: float, warm_up: int) -> Figure:

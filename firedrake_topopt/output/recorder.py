@@ -123,10 +123,13 @@ class Recorder:
         phase, surface = design.fields.pop("phase"), Extractor(design).at()
         unfinished = geometry.dimension == 2 and not summary["converged"]
         warm_up = parameters.warm_up_steps - parameters.coarse_steps
-        figures = {
-            "design": pictures.phase_figure(replace(design, phase=phase))
+        shape = (
+            pictures.phase_figure(replace(design, phase=phase))
             if unfinished
-            else pictures.design_figure(design, surface),
+            else pictures.design_figure(design, surface)
+        )
+        figures = {
+            "design": pictures.with_unit(shape, problem.has_units),
             "stress": pictures.stress_figure(surface, problem.has_units),
             "convergence": pictures.convergence_figure(history, parameters.tolerance, warm_up),
         }

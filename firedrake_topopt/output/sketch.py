@@ -56,15 +56,6 @@ def sketch_figure(geometry: Geometry, conditions: Conditions) -> Figure:
         for value, colour in ((1, "kept solid"), (0, "kept empty")):
             hidden = on_screen(geometry.points[some(conditions.kept == value)])
             axes.plot(*hidden.T, ".", color=_REGION_COLOURS[colour], markersize=3)
-        for name, tip in zip(AXES, on_screen(np.eye(3)), strict=True):
-            axes.annotate(
-                name,
-                (0.03, 0.06),
-                tuple(28 * tip),
-                "axes fraction",
-                "offset points",
-                {"arrowstyle": "<-"},
-            )
 
     for pattern in np.unique(conditions.fixed[conditions.fixed.any(axis=1)], axis=0):
         held = on_screen(geometry.points[some((conditions.fixed == pattern).all(axis=1))])

@@ -72,6 +72,8 @@ class Extractor:
     def __init__(self, design: Design) -> None:
         self._material = design.volume
         self.design = design.without_specks()
+        if design.inside is not None:
+            self.design = self.design.without_bubbles()
 
     @cached_property
     def _averaged(self) -> np.ndarray:

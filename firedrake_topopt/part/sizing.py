@@ -20,7 +20,8 @@ from .true_limits import TrueLimits
 
 _CAUTIONS = (0.3, 30.0)
 _MOVE_LIMITS = (0.05, 0.15)  # in the last step, and in most
-_SOUND = 0.63  # the level that a member must reach inside
+_SOUND, _THICK = 0.63, 0.9  # the level that a member must reach inside, and that a thick one does
+_THICKENING = 0.2  # of the design around a frail member
 _MOST_TRIMMED = 0.03  # of the volume, in a step
 _MOST_TAKEN_UP = 0.06  # of the slack in a limit, in a step
 _JUTTING = 0.6  # the most of its surroundings that a kept void has at an edge; on a face, ¾
@@ -129,7 +130,9 @@ class Sizing:
         level = self._state.phi
         if self._lightest:
             return self._true_limits.just_met(level if best is None else best, self._least)
-        return equal_volume(self._model, lambda at: level + 0.5 - at, self._volume)
+        # What is still too much comes off the thick members, since the thin ones would tear.
+        thick = (4 * self._average(1.0 * (level > _THICK), 2)).clip(0.1, 1)
+        return equal_volume(self._model, lambda at: level + thick * (0.5 - at), self._volume)
 
     def _tidied(self, point: _Point) -> _Point:
         """Stumps and crumbs that carry nothing go. A member that hovers about the level ½ would be
@@ -140,11 +143,12 @@ class Sizing:
         mean = body.total(stress * body.masses) / (body.total(solution.stressed * body.masses) or 1)
         idle = self._free & (self._average(stress) < _IDLE * mean) & (level > 0.3)
         frail = (level > 0.48) & ~idle & (self._average(1.0 * (level > _SOUND)) < 0.01)
+        for _ in range(2):  # up to its joints, or it would hang on two necks
+            frail |= (self._average(1.0 * frail) > 0) & (level > 0.4) & (level < _SOUND) & ~idle
         if not body.total(idle | frail):
             return point
-        self._floor = np.maximum(
-            self._floor, (2 * self._average(1.0 * frail)).clip(0, 1) * self._free
-        )
+        raised = (2 * self._average(1.0 * frail)).clip(0, 1) * (point.design + _THICKENING)
+        self._floor = np.maximum(self._floor, raised.clip(0, 1) * self._free)
         design = np.maximum(point.design * ~idle, self._floor)
         self._goals.move_to(self._level(design))
         return self._linearised(design)
