@@ -12,7 +12,7 @@ import numpy as np
 import firedrake_topopt as topopt
 from benchmarks import peers
 from benchmarks.cut import cut_compliances, shares_inside
-from benchmarks.suite_problems import HELD_OUT, TUNED, Tables, with_mesh
+from benchmarks.suite_problems import BEAMS, HELD_OUT, TUNED, Tables, with_mesh
 
 PEER_FIGURES = Path(__file__).with_name("pymoto.json")
 BOXES = {name: tables for name, tables in (TUNED | HELD_OUT).items() if "cells" in tables["mesh"]}
@@ -72,19 +72,31 @@ def lightest(name: str, folder: Path) -> dict[str, Any]:
     return figures | {"verified over limit": reached["value"] / reached["limit"], "volume": share}
 
 
+def against_sand(name: str, _: Path) -> dict[str, Any]:
+    """The default strategy's energy, at the paper's parameters."""
+    problem = topopt.Problem.from_dict(BEAMS[name], {"design.stiffness_exponent": 10})
+    ours, sand = (topopt.optimize(problem, strategy=s) for s in ("accelerated", "sand"))
+    return {
+        "converged": ours.converged and sand.converged,
+        "energy over SAND's": ours.energy / sand.energy,
+    }
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("names", nargs="*", default=[*TUNED, *HELD_OUT])
+    parser.add_argument("names", nargs="*")
     parser.add_argument("-o", "--output", type=Path, default=Path("results/suite"))
     parser.add_argument("--lightest", action="store_true", help="the least material under a limit")
+    parser.add_argument("--sand", action="store_true", help="the energy on long beams")
     parser.add_argument("--renew", action="store_true", help="run pyMOTO, in a quarter of an hour")
     arguments = parser.parse_args()
     logging.getLogger("firedrake_topopt").setLevel(logging.ERROR)
     if arguments.renew:
         return renew(arguments.output)
     ratios = {}
-    for name in arguments.names:
-        figures = (lightest if arguments.lightest else stiffest)(name, arguments.output.resolve())
+    task = against_sand if arguments.sand else lightest if arguments.lightest else stiffest
+    for name in arguments.names or (BEAMS if arguments.sand else TUNED | HELD_OUT):
+        figures = task(name, arguments.output.resolve())
         ratios[name] = figures.get("cut over pyMOTO's")
         rounded = {k: round(v, 3) if isinstance(v, float) else v for k, v in figures.items()}
         print(f"{name:20}", json.dumps(rounded), flush=True)

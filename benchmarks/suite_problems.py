@@ -128,6 +128,17 @@ HELD_OUT = {
         _force(0, 100, 0, case="pull", z=40, x=[-4, 4], y=[-4, 4]),
     ),
 }
+# Slender ones, whose webs the warm-up may leave in a poor minimum.
+BEAMS = {
+    "3:1": _problem(_box(90, 30), 0.3, [_held(x=0)], _force(0, -100, x=90, y=[12, 18])),
+    "4:1": _problem(_box(120, 30), 0.4, [_held(x=0)], _force(0, -100, x=[108, 120], y=0)),
+    "5:1": _problem(_box(120, 24), 0.5, [_held(x=0)], _force(0, -100, x=120, y=0)),
+    "6:1": _problem(_box(144, 24), 0.4, [_held(x=0)], _force(0, -100, x=144, y=[10, 14])),
+    "8:1": _problem(_box(160, 20), 0.5, [_held(x=0)], _force(0, -100, x=[150, 160], y=20)),
+    "mbb-6:1": _problem(
+        _box(150, 25), 0.5, [_held("x", x=0), _held("y", x=150, y=0)], _force(0, -100, x=0, y=25)
+    ),
+}
 
 
 def _angle(shapes: Any) -> None:

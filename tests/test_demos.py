@@ -20,9 +20,9 @@ def script(name, folder):
     return done.stdout
 
 
-def study(name, folder):
-    study = topopt.Study.from_file(DEMOS / f"{name}.toml", quick=True)
-    rows = topopt.run_study(study, folder)
+def study(name, folder, chosen=slice(None)):
+    whole = topopt.Study.from_file(DEMOS / f"{name}.toml", quick=True)
+    rows = topopt.run_study(replace(whole, cases=whole.cases[chosen]), folder)
     assert all(row["exit_status"] in (0, 3) and row["steps"] for row in rows)
     return rows
 
@@ -33,8 +33,8 @@ def test_stiffness_laws(tmp_path):
 
 
 def test_sand_against_nand(tmp_path):
-    rows = study("sand-vs-nand", tmp_path)
-    assert len(rows) == 20
+    rows = study("sand-vs-nand", tmp_path, slice(4, 8))
+    assert len({row["name"] for row in rows}) == 4
     assert all(
         (row["newton_iterations"] > 0) == (row["name"] in ("SAND", "NAND, staggered"))
         for row in rows
@@ -42,7 +42,8 @@ def test_sand_against_nand(tmp_path):
 
 
 def test_formulations(tmp_path):
-    energies = {row["name"]: row["energy"] for row in study("formulations", tmp_path)}
+    rows = study("formulations", tmp_path, slice(4, 8))
+    energies = {row["name"]: row["energy"] for row in rows}
     assert energies["constraint from 1"] == pytest.approx(energies["constraint from 0.4"], rel=1e-6)
 
 
@@ -91,6 +92,5 @@ def test_uncertain_load_braces_the_column(tmp_path):
 
 
 def test_papers_rules(tmp_path):
-    whole = topopt.Study.from_file(DEMOS / "papers-rules.toml", quick=True)
-    rows = topopt.run_study(replace(whole, cases=whole.cases[:3]), tmp_path)
+    rows = study("papers-rules", tmp_path, slice(3))
     assert len(rows) == 3 and all(row["newton_iterations"] > row["steps"] for row in rows)

@@ -16,6 +16,9 @@ from scipy.optimize import minimize
 
 import firedrake_topopt as topopt
 from firedrake_topopt import Problem, ProblemError
+from firedrake_topopt.mesh.geometry import box
+from firedrake_topopt.output.design import Design
+from firedrake_topopt.output.surface import Extractor
 from firedrake_topopt.preparation import prepare
 from firedrake_topopt.run import Run
 from firedrake_topopt.solvers.goals import Goals
@@ -110,6 +113,52 @@ def test_several_limits_hold_at_once(tmp_path):
     assert len(ratios) == 5 and 0.95 < ratios[-2] <= ratios[-1] < 1.01
 
 
+def test_a_limit_whose_place_is_mostly_void_holds_for_the_part(tmp_path):
+    assert topopt.optimize(
+        lightest({"displacement": 0.5, "where": {"x": 400.0}}), output=tmp_path
+    ).converged
+    (reached,) = topopt.verify(tmp_path)["limits"].values()
+    assert 0.95 < reached["value"] / 0.5 < 1.01
+
+
+def test_under_a_stress_limit_a_truss_beats_the_beam_of_uniform_strength():
+    """That has ⅔ of the volume of a prism as deep as its root, √(6 F L / σ t)."""
+    result = topopt.optimize(lightest({"von_mises": 210.0}, **{"mesh.cells": [48, 24]}))
+    assert result.converged and not result.warnings
+    assert result.part["volume"] < 0.9 * 2 / 3 * 400 * 10 * (6 * 14e3 * 400 / 210 / 10) ** 0.5
+
+
+@pytest.mark.parametrize("preset", ["direct", "iterative"])
+def test_the_least_material_pays_for_its_plain_volume(preset):
+    settings = {"solver.linear_solver": preset}
+    setup = prepare(lightest({"compliance": 7000.0}, **settings), topopt.Extensions())
+    model, parameters = setup.model, setup.parameters
+    model.state.set_phase(0.3 + 0 * model.state.phi)
+    density = parameters.volume_cost / 2 * 0.3 + parameters.viscosity * (0.3 * 0.7) ** 2
+    assert model.phase_energy.value() == pytest.approx(density * 400 * 200)
+
+
+def test_a_limit_that_the_solid_misses_is_warned_of():
+    """A bar of length 2 and section 1 stretches by 2 F / E."""
+    bar = {
+        "material.poisson_ratio": 0.0,
+        "load": [{"where": {"x": 2.0}, "force": [1e7, 0]}],
+        "limit": [{"displacement": 1.6e-3, "where": {"x": 2.0}}, {"compliance": 2.1e4}],
+    }
+    found = topopt.check(cantilever((4, 2), bar))
+    assert found["solid_displacement_max"] == pytest.approx(2e-3)
+    assert found["warnings"] == ["Even the solid body exceeds limit[0].displacement, by 25%."]
+
+
+def test_a_tiny_bubble_is_filled_and_a_true_void_is_not():
+    geometry = box(np.full(3, 6.0), np.full(3, 6))
+    level = np.ones((7, 7, 7))
+    level[1, 1, 1], level[4, 4, 4] = 0.49, 0.0
+    surface = Extractor(Design(geometry, level.ravel(), inside=216.0)).at()
+    inner = surface.points[(abs(surface.points - 3) < 2.9).all(axis=1)]
+    assert len(inner) and abs(inner - 4).max() < 0.6
+
+
 def test_a_run_under_limits_resumes_to_the_same_steps(tmp_path):
     problem = lightest({"displacement": 0.5, "where": TIP}, **{"solver.max_steps": 14})
     whole = topopt.optimize(problem)
@@ -121,7 +170,7 @@ def test_a_run_under_limits_resumes_to_the_same_steps(tmp_path):
 @pytest.mark.parametrize("preset", ["direct", "iterative"])
 def test_a_limits_gradient_on_the_part_is_its_difference_quotient(preset):
     loads = [{"where": {"x": 2.0}, "force": [0, -1e8]}, {"body_force": [3e7, -5e7]}]
-    limits = [{"displacement": 1e-3, "where": {"y": 1.0}, "direction": [1, 1]}]
+    limits = [{"displacement": 1e-3, "where": {"x": 1.0, "y": 1.0}, "direction": [1, 1]}]
     settings = {"load": loads, "limit": limits, "solver.linear_solver": preset}
     setup = prepare(cantilever((8, 4), settings), topopt.Extensions()).of_part()
     random, goals = np.random.default_rng(0), Goals(setup)

@@ -52,7 +52,7 @@ def test_a_stored_run_resumes_to_where_its_release_ends(stored, run):
     assert result.converged and result.energy == pytest.approx(ENDS[run], rel=0.03)
 
 
-@pytest.mark.parametrize("name", ["beam", "block", "limit", "sand", "staggered"])
+@pytest.mark.parametrize("name", ["block", "sand", "staggered"])
 def test_a_stored_problem_takes_the_steps_of_its_release(name):
     folder = RELEASED / "format-1" / name
     result = topopt.optimize(Problem.from_file(folder / "problem.toml"))

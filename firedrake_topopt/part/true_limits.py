@@ -1,11 +1,9 @@
 """The sizing's steps see a penalised part and smooth norms. This ties them to the true part."""
 
-from typing import cast
-
 import numpy as np
 
 from ..prepared import Setup
-from ..responses.response import Limited, Solution
+from ..responses import Solution, limits_of
 from ..solvers.goals import Goals
 from .estimate import Estimate
 
@@ -17,8 +15,7 @@ class TrueLimits:
     def __init__(self, setup: Setup, goals: Goals) -> None:
         self._model, self._equilibrium, self._goals = setup.model, setup.equilibrium, goals
         self._estimate, self._with_stress = Estimate(setup), setup.problem.limits_stress
-        self._responses = [cast(Limited, limit.bound.response) for limit in goals.limits]
-        self._asked = [response.asked for response in self._responses]
+        self._asked = limits_of(setup.problem, setup.model.body.conditions)
 
     def calibrate(self) -> float:
         """At the present design. Returns its cost as a lightest part."""
@@ -29,9 +26,6 @@ class TrueLimits:
         solution = self._solution(state.phi)
         model.penalty.assign(penalty)
         state.restore(penalised)
-        for response in self._responses:
-            response.follow(solution)
-        self._goals.move_to(state.phi, solve=False)
         for limit, asked in zip(self._goals.limits, self._asked, strict=True):
             limit.calibrate(asked.measured(solution) / _AIM, 1.0 if asked.kind.is_smooth else 0.6)
         return self._cost(self._miss(solution))

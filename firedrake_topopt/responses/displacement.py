@@ -19,11 +19,10 @@ class Displacement(Limited):
         super().__init__(model, asked)
         self._weights = self.body.density(asked.shares)
 
-    def follow(self, solution: Solution) -> None:
-        """What the void does is of no account."""
-        shares = self.asked.shares * solution.inside
-        if whole := self.body.total(shares):
-            self._weights.assign(self.body.density(shares / whole))
+    def follow(self, presence: np.ndarray) -> None:
+        """Or a design would meet the limit by bending the void back."""
+        shares = self.asked.shares * (presence + 1e-6)
+        self._weights.assign(self.body.density(shares / self.body.total(shares)))
 
     def integral(self, case: int, fields: Fields) -> ufl.Form:
         u = Constant(_projection(self.asked, self.body.spaces.dimension)) * fields.displacement

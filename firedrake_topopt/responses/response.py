@@ -63,6 +63,10 @@ class Response(ABC):
         """Where the integral is a smooth norm: the peak that it stands in for, at present."""
         return None
 
+    def follow(self, presence: np.ndarray) -> None:
+        """Learn how much each node now counts as material."""
+        return
+
     def report(self, value: float) -> dict[str, Any]:
         """What the summary says of an objective that has this value, at present."""
         return {}
@@ -79,9 +83,6 @@ class Limited(Response):
     @abstractmethod
     def measured(asked: Asked, solution: Solution) -> float:
         """Its value for the part."""
-
-    def follow(self, solution: Solution) -> None:
-        """Adapt the integral to the part as it now is."""
 
 
 @dataclass(frozen=True)

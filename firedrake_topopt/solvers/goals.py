@@ -30,6 +30,8 @@ class Goals:
         state.set_phase(phi)
         if solve:
             self._equilibrium.solve(_REDUCTION, _ACCURACY)
+        for limit in self.limits:
+            limit.bound.response.follow(state.shares.of(state.phi).clip(0) ** 3)
         if self.nested:
             self.nested.block.take_as_solved()
             self.nested.evaluate(self.nested.objective, state.phi)

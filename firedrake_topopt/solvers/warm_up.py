@@ -13,10 +13,9 @@ FULL_STEPS = 70
 _STAGES = (0.0, 0.85, 1.0)  # as shares of the warm-up; values between them are geometric means
 _SLOPES = (1.3, 3.0)  # f′(1)/f(1), and then the law's own
 # How much of that slope's excess over 1 comes from a power of φ, which weakens light grey too.
-# In 3D that splits a grey slab into walls, where it would otherwise shrink to a single one.
-# In 2D it only adds thin bars that raise the energy.
-_POWER_SHARE = {2: 0.0, 3: 0.6}
-_GRADIENT_SHARES = {2: (0.1, 0.6, 1.0), 3: (0.1, 1.0, 1.0)}  # of κφ γ
+# That breaks a grey web into bars, and a slab into walls. In 2D more of it leaves bars too thin.
+_POWER_SHARE = {2: 0.3, 3: 0.6}
+_GRADIENT_SHARES = (0.1, 1.0, 1.0)  # of κφ γ
 _WELL_SHARES = (1e-3, 1e-3, 1.0)  # of κφ/γ
 
 
@@ -43,12 +42,12 @@ class WarmUp:
         def now(values: tuple[float, ...]) -> float:
             return float(np.exp(np.interp(progress, _STAGES, np.log(values))))
 
-        slope, dimension = now((*_SLOPES, self.slope)), self.dimension
-        exponent = 1 + _POWER_SHARE[dimension] * (min(slope, _SLOPES[-1]) - 1)
+        slope = now((*_SLOPES, self.slope))
+        exponent = 1 + _POWER_SHARE[self.dimension] * (min(slope, _SLOPES[-1]) - 1)
         eased = progress < 1 and slope < self.slope
         self.law.easing.assign((self.slope - slope) / (self.slope - exponent) if eased else 0.0)
         self.law.mild_exponent.assign(exponent)
-        gradient, well = now(_GRADIENT_SHARES[dimension]), now(_WELL_SHARES)
+        gradient, well = now(_GRADIENT_SHARES), now(_WELL_SHARES)
         costs, parameters = self.costs, self.parameters
         costs.perimeter_cost.assign(parameters.perimeter_cost * (gradient * well) ** 0.5)
         costs.interface_width.assign(parameters.interface_width * (gradient / well) ** 0.5)
