@@ -120,6 +120,8 @@ def _run(arguments: argparse.Namespace) -> int:
     status = 0 if summary["converged"] else NOT_CONVERGED
     if arguments.verify and not status:
         status = _verify(argparse.Namespace(path=folder, json=False))
+    elif arguments.verify:
+        _say("The part is not verified, since the run has not converged.")
     field = "phase field: compliance {compliance:.6g} at volume fraction {volume_fraction:.4f}"
     _say(f"{field.format(**summary)}; see {folder / 'design.png'} and {folder / 'report.html'}")
     return status
@@ -136,6 +138,12 @@ def _verify(arguments: argparse.Namespace) -> int:
     return 0 if all(map(answers.is_met, found.get("limits", {}).values())) else LIMIT_MISSED
 
 
+def _rounded(value: Any) -> Any:
+    if isinstance(value, list):
+        return list(map(_rounded, value))
+    return float(f"{value:.10g}") if isinstance(value, float) else value
+
+
 def _check(arguments: argparse.Namespace) -> int:
     """Validate a problem, solve its solid body, and print the derived parameters."""
     problem = api.Problem.from_file(arguments.path, _settings(arguments))
@@ -144,9 +152,7 @@ def _check(arguments: argparse.Namespace) -> int:
         "parameters"
     ]
     lines = [
-        f"{key:22} {value:.10g}" if isinstance(value, float) else f"{key:22} {value}"
-        for key, value in flat.items()
-        if value not in (None, {})
+        f"{key:22} {_rounded(value)}" for key, value in flat.items() if value not in (None, {})
     ]
     if problem.has_units:
         lines.insert(0, f"{'units':22} m, N, Pa and J")

@@ -121,6 +121,13 @@ def test_a_limit_whose_place_is_mostly_void_holds_for_the_part(tmp_path):
     assert 0.95 < reached["value"] / 0.5 < 1.01
 
 
+def test_a_limit_under_a_spread_load_is_not_met_by_shedding_it():
+    top = {"x": [360.0, 400.0], "y": 200.0}
+    limit, load = {"displacement": 0.5, "where": top}, {"where": top, "force": [0, -14e3]}
+    result = topopt.optimize(lightest(limit, load=[load], **{"mesh.cells": [40, 20]}))
+    assert result.converged and 0.93 < result.part["compliance"] / 7000 < 1
+
+
 def test_under_a_stress_limit_a_truss_beats_the_beam_of_uniform_strength():
     """That has ⅔ of the volume of a prism as deep as its root, √(6 F L / σ t)."""
     result = topopt.optimize(lightest({"von_mises": 210.0}, **{"mesh.cells": [48, 24]}))

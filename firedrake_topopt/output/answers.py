@@ -5,6 +5,7 @@ from typing import Any
 from ..problem import Problem
 
 MET_WITHIN = 0.05  # of a limit: the accuracy of a part's numbers
+NOT_MET = "NOT MET"
 _UNITS = {
     "volume": {"mm³": 1e-9, "cm³": 1e-6, "m³": 1.0},
     "mass": {"mg": 1e-6, "g": 1e-3, "kg": 1.0, "t": 1e3},
@@ -48,7 +49,7 @@ def answers(problem: Problem, part: dict[str, Any]) -> dict[str, str]:
     for name, limit in part.get("limits", {}).items():
         kind, ratio = name.partition(".")[2].split()[0], limit["value"] / limit["limit"]
         verdict = "met" if ratio <= 1 else f"exceeded by {ratio - 1:.1%}, which is tolerated"
-        verdict = verdict if is_met(limit) else "NOT MET"
+        verdict = verdict if is_met(limit) else NOT_MET
         value, upper = (amount(limit[key], kind, has_units) for key in ("value", "limit"))
         said[name] = f"{verdict}: {value}, or {ratio:.0%} of {upper}"
     return said
@@ -59,4 +60,5 @@ def in_words(problem: Problem, part: dict[str, Any], how: str) -> str:
     said = answers(problem, part)
     limits = [f"{name} {said.pop(name)}" for name in part.get("limits", {})]
     first = ", ".join(f"{words} {value}" for words, value in said.items())
-    return "\n".join([f"part, {how}: {first}", *limits])
+    side = " (mass and volume of the whole, compliance of the meshed side)" * bool(problem.symmetry)
+    return "\n".join([f"part, {how}: {first}{side}", *limits])

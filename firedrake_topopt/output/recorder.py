@@ -135,7 +135,9 @@ class Recorder:
         }
         for name, figure in figures.items():
             pictures.save(figure, self.folder / f"{name}.png")
-        viewed = viewer_data(surface, geometry, conditions) if len(surface.triangles) else ""
+        planes, viewed = [symmetry.plane for symmetry in problem.symmetry], ""
+        if len(surface.triangles):
+            viewed = viewer_data(surface, geometry, conditions, planes)
         write_report(self.folder, problem, summary, viewed)
 
     def _animate(self, steps: int) -> None:

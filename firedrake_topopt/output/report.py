@@ -11,7 +11,7 @@ from string import Template
 from typing import Any
 
 from ..problem import Problem
-from .answers import answers
+from .answers import NOT_MET, answers
 from .pictures import stress_figure
 from .storage import read_json, write_text
 from .surface import Surface
@@ -22,7 +22,7 @@ _START, _END = "<!-- answers -->", "<!-- end of answers -->"
 def write_report(folder: Path, problem: Problem, summary: Mapping[str, Any], viewed: str) -> None:
     """Expects the run's pictures in `folder`. `viewed` is the viewer's data, if there is a part."""
     verdict = "Converged" if summary["converged"] else "Not converged"
-    outcome = "good" if summary["converged"] else "warning"
+    outcome = "good" if summary["converged"] and not summary["warnings"] else "warning"
     apart = ("part", "parameters", "warnings", "case_compliances")
     viewer = Template(_resource("viewer.html"))
     page = Template(_resource("report.html")).substitute(
@@ -50,7 +50,8 @@ def add_verification(
     if not (path.is_file() and summary.is_file()):
         return
     picture = BytesIO()
-    stress_figure(surface, problem.has_units).savefig(picture, format="png", dpi=110)
+    whole = surface.mirrored([symmetry.plane for symmetry in problem.symmetry])
+    stress_figure(whole, problem.has_units).savefig(picture, format="png", dpi=110)
     more = _notices(found["warnings"]) + _image("verified stress", picture.getvalue())
     block = _answers(
         problem, {"verified": found, "estimated": read_json(summary).get("part")}, more
@@ -65,7 +66,7 @@ def _answers(problem: Problem, parts: Mapping[str, dict[str, Any] | None], more:
         return ""
     rows = ["<tr><th></th>" + "".join(f"<th>{how}</th>" for how in columns) + "</tr>"]
     for words in next(iter(columns.values())):
-        cells = "".join(f"<td>{escape(said.get(words, ''))}</td>" for said in columns.values())
+        cells = "".join(_cell(said.get(words, "")) for said in columns.values())
         rows.append(f"<tr><th>{escape(words)}</th>{cells}</tr>")
     remarks = [
         "Verified numbers are from a mesh of quadratic elements that fits the part."
@@ -78,6 +79,10 @@ def _answers(problem: Problem, parts: Mapping[str, dict[str, Any] | None], more:
     ]
     table = "\n".join(['<table id="answers">', *rows, "</table>"])
     return f"{_START}\n{table}\n<p>{' '.join(filter(None, remarks))}</p>\n{more}{_END}"
+
+
+def _cell(text: str) -> str:
+    return f"<td{' class=missed' * text.startswith(NOT_MET)}>{escape(text)}</td>"
 
 
 def _notices(texts: Iterable[str], kind: str = "warning") -> str:

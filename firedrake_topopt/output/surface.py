@@ -1,5 +1,6 @@
 """The solid part of a design as triangles: its closed surface in 3D, its area in 2D."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -16,7 +17,7 @@ from ..errors import ProblemError
 from ..mesh.geometry import Geometry
 from ..mesh.grid import as_grid, attach, filtered, values_of
 from ..mesh.shapes import QUADRILATERAL
-from .design import Design, softened
+from .design import Design, Plane, softened
 from .marching import march
 from .smoothing import smoothed
 
@@ -57,6 +58,18 @@ class Surface:
                 loops.append(self.points[loop])
         return loops
 
+    def mirrored(self, planes: Sequence[Plane]) -> "Surface":
+        """For a picture: the halves are not joined, and the fields are scalars."""
+        whole = self
+        for plane in planes:
+            image = whole.triangles[:, ::-1] + len(whole.points)
+            whole = Surface(
+                with_images(whole.points, whole.points, [plane])[0],
+                np.vstack([whole.triangles, image]),
+                {name: np.tile(values, 2) for name, values in whole.fields.items()},
+            )
+        return whole
+
     def extruded(self, thickness: float) -> "Surface":
         """Of an area."""
         count, (start, end) = len(self.points), self.rim().T
@@ -64,6 +77,17 @@ class Surface:
         walls = [(start, end, end + count), (start, end + count, start + count)]
         faces = [self.triangles[:, ::-1], self.triangles + count, *map(np.column_stack, walls)]
         return Surface(points, np.vstack(faces), {})
+
+
+def with_images(
+    points: np.ndarray, vectors: np.ndarray, planes: Sequence[Plane]
+) -> tuple[np.ndarray, np.ndarray]:
+    """Points with a vector at each, followed by their mirror images."""
+    for axis, position in planes:
+        across = np.eye(points.shape[1])[axis]
+        points = np.vstack([points, points - 2 * (points - position) * across])
+        vectors = np.vstack([vectors, vectors * (1 - 2 * across)])
+    return points, vectors
 
 
 class Extractor:

@@ -2,20 +2,24 @@
 
 import json
 from base64 import b64encode
+from collections.abc import Sequence
 
 import numpy as np
 from matplotlib import colormaps
 
 from ..mesh.conditions import Conditions
 from ..mesh.geometry import Geometry
+from .design import Plane
 from .pictures import STRESS_COLOURS, stress_scale
 from .sketch import some
-from .surface import Surface
+from .surface import Surface, with_images
 
 _DEFORMATION = 0.15  # of the part's radius, at most
 
 
-def viewer_data(surface: Surface, geometry: Geometry, conditions: Conditions) -> str:
+def viewer_data(
+    surface: Surface, geometry: Geometry, conditions: Conditions, planes: Sequence[Plane]
+) -> str:
     """JSON for viewer.js, safe inside a script element. Lengths are over the part's radius."""
 
     def spatial(vectors: np.ndarray) -> np.ndarray:
@@ -38,22 +42,26 @@ def viewer_data(surface: Surface, geometry: Geometry, conditions: Conditions) ->
             factor = _DEFORMATION * radius / (np.linalg.norm(motion, axis=1).max() or radius)
             force = case.force if case.force.any() else case.body_force
             nodes, most = some(force.any(axis=1)), np.linalg.norm(force, axis=1).max() or 1.0
+            loaded, forces = with_images(geometry.points[nodes], force[nodes] / most, planes)
             cases.append(
                 {
                     "name": case.name,
                     "magnified": float(f"{factor:.3g}"),
                     "motion": packed(spatial(motion) * factor / radius),
-                    "loaded": packed(placed(geometry.points[nodes])),
-                    "forces": packed(spatial(force[nodes]) / most),
+                    "loaded": packed(placed(loaded)),
+                    "forces": packed(spatial(forces)),
                 }
             )
-    held = some(conditions.fixed.any(axis=1) | conditions.springs.any(axis=1))
+    resisted = conditions.fixed | (conditions.springs > 0)
+    for axis, position in planes:
+        resisted[:, axis] &= abs(geometry.points[:, axis] - position) > geometry.tolerance
+    held = geometry.points[some(resisted.any(axis=1))]
     data = {
         "flat": geometry.dimension == 2,
         "points": packed(placed(surface.points)),
         "triangles": packed(surface.triangles, "<u4"),
         "colours": packed(colours, "u1"),
-        "held": packed(placed(geometry.points[held])),
+        "held": packed(placed(with_images(held, held, planes)[0])),
         "cases": cases,
     }
     return json.dumps(data).replace("<", "\\u003c")

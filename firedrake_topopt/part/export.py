@@ -42,17 +42,18 @@ def export(
     """
     if not (stl or svg or dxf or threemf or inp):
         raise ProblemError("export: name a file to write, with --stl, --3mf, --svg, --dxf or --inp")
+    unit = unit and unit.lower()
     if unit is not None and unit not in UNITS:
         raise ProblemError(f"--unit: {unit!r} is none of {', '.join(UNITS)}")
     part = StoredPart(Path(folder))
     if part.design.geometry.dimension == 3 and (svg or dxf):
-        raise ProblemError(f"{folder}: SVG and DXF are for 2D designs; use --stl")
+        raise ProblemError(f"{folder}: SVG and DXF are for 2D designs; use --stl or --3mf")
     if unit and not part.has_units and (stl or svg or dxf):
         raise ProblemError(
             f"--unit: the problem in {folder} has no units, so its numbers cannot be converted; "
             "leave --unit out, and they are written as they are"
         )
-    for warning in part.warnings():
+    for warning in part.warnings() + part.doubts:
         log.warning(warning)
     try:
         if stl or threemf:
@@ -90,7 +91,7 @@ def _write(
     if unit and part.has_units:
         surface, said = replace(surface, points=surface.points / UNITS[unit].metres), unit
     elif unit:
-        said = f"{unit}, if that is the problem's unit; else name it with --unit"
+        said = f"{unit}, if that is the problem's unit; --unit only names it"
     elif part.has_units:
         said = "m; most programs expect --unit mm"
     else:

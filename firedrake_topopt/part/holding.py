@@ -35,8 +35,9 @@ def hold_free_motions(solid: Solid) -> None:
             if abs(np.tensordot(free, force, 2)).max() > _BALANCED * abs(force).sum():
                 around = ", ".join(f"{value:.4g}" for value in mesh.points[nodes].mean(axis=0))
                 raise SolverError(
-                    f"the part cannot carry load case {case.name!r}: its piece around ({around}) "
-                    "is not held by the supports. Refine the mesh, or allow more material"
+                    f"the part cannot carry load case {case.name!r}: its piece around ({around}), "
+                    "in the unit of the results, is not held by the supports. "
+                    "Refine the mesh, or allow more material"
                 )
         pinned = qr(free.reshape(len(free), -1), mode="r", pivoting=True)[1][: len(free)]
         conditions.fixed.flat[pinned] = True

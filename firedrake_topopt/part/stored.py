@@ -84,6 +84,11 @@ class StoredPart:
     def estimate(self) -> dict[str, Any] | None:
         return self._summary.get("part")
 
+    @property
+    def doubts(self) -> list[str]:
+        """The run's own warnings."""
+        return self._summary.get("warnings", [])
+
     def warnings(self) -> list[str]:
         warnings = []
         if not self._summary.get("converged"):

@@ -60,7 +60,7 @@ def describe(error: ValidationError) -> str:
     cause = {
         "missing": "is missing",
         "value_error": fault["msg"].removeprefix("Value error, "),
-        "tuple_type": f"expected a list, or repeated [[...]] tables, not {fault['input']!r}",
+        "tuple_type": f"expected a list in [ ], or repeated [[...]] tables, not {fault['input']!r}",
         "model_type": f"expected a table, not {fault['input']!r}",
     }.get(fault["type"], f"{fault['msg'].replace('Input s', 's')}; got {fault['input']!r}")
     return f"{key}: {cause}" if key else cause

@@ -20,8 +20,8 @@ class Displacement(Limited):
         self._weights = self.body.density(asked.shares)
 
     def follow(self, presence: np.ndarray) -> None:
-        """Or a design would meet the limit by bending the void back."""
-        shares = self.asked.shares * (presence + 1e-6)
+        """Or a design would meet the limit by bending the void back. Loads are on the part."""
+        shares = self.asked.shares * np.where(self.body.conditions.loaded, 1, presence + 1e-6)
         self._weights.assign(self.body.density(shares / self.body.total(shares)))
 
     def integral(self, case: int, fields: Fields) -> ufl.Form:

@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+import numpy as np
 import ufl
 from firedrake import Constant, Function
 from ufl.core.expr import Expr
@@ -9,6 +10,7 @@ from ufl.core.expr import Expr
 from ..formulations import Fields, in_three_dimensions, solid_stress, von_mises_squared
 from ..materials import share
 from ..model import Model
+from ..model.shares import Averaging
 from ..parallel import largest
 from .response import Asked, Limited, Solution
 
@@ -21,11 +23,11 @@ class VonMises(Limited):
 
     def __init__(self, model: Model, asked: Asked) -> None:
         super().__init__(model, asked)
-        self._inside = self.body.density(
-            (asked.shares > 0) * self.body.conditions.notches**2 * self.body.nodal_masses
-        )
+        body, place = self.body, np.sign(asked.shares)
         if model.lagrangian.of_part:
+            place = np.sign(Averaging(body)(place))  # a node's stress is that of its cells
             self.root *= 2  # its stress is the true one, whose peak is worth the harder steps
+        self._inside = body.density(place * body.conditions.notches**2 * body.nodal_masses)
         self._modes = Function(self.body.spaces.modes)
 
     @staticmethod
