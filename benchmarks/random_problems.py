@@ -95,8 +95,10 @@ def verdict(
         return f"failed: {result.stop_reason}"
     if abs(result.volume_fraction - problem.design.volume_fraction) > 1e-8:
         return "failed: the volume is off"
-    if warnings := result.warnings or found.get("warnings"):
-        return f"warned: {' '.join(warnings)}"
+    if result.warnings:
+        return f"warned: {' '.join(result.warnings)}"
+    if found.get("warnings"):
+        return f"warned by verify: {' '.join(found['warnings'])}"
     keys = ("compliance", "displacement_max") if found else ()
     ratios = {key: round(result.part[key] / found[key], 3) for key in keys}
     return f"off: {ratios}" if any(abs(ratio - 1) > 0.05 for ratio in ratios.values()) else "good"
