@@ -11,9 +11,8 @@ from vtkmodules.util.numpy_support import vtk_to_numpy
 from vtkmodules.vtkImagingStencil import vtkImageStencilToImage, vtkPolyDataToImageStencil
 from vtkmodules.vtkIOGeometry import vtkSTLReader
 
+from benchmarks.peers import loaded_cells
 from firedrake_topopt import Extensions, Problem
-from firedrake_topopt.mesh.conditions import build_conditions
-from firedrake_topopt.mesh.geometry import box
 from firedrake_topopt.preparation import prepare
 
 REFINEMENT = {2: 4, 3: 2}
@@ -32,12 +31,6 @@ def shares_inside(stl: Path, problem: Problem) -> np.ndarray:
     inside = vtk_to_numpy(image.GetPointData().GetScalars()).reshape(counts[::-1]).T
     blocks = inside.reshape([size for count in fine for size in (count, 4)])
     return blocks.mean(axis=tuple(range(1, blocks.ndim, 2)))
-
-
-def loaded_cells(problem: Problem) -> np.ndarray:
-    mesh = problem.mesh
-    whole = box(mesh.size, mesh.cells)
-    return build_conditions(problem, whole).loaded[whole.cells].any(axis=1).reshape(mesh.cells)
 
 
 def solid_cells(design: np.ndarray, problem: Problem) -> np.ndarray:

@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from benchmarks.cut import loaded_cells
 from benchmarks.processes import measure
 from firedrake_topopt import Problem
 from firedrake_topopt.mesh.conditions import build_conditions
@@ -22,6 +21,12 @@ def install(folder: Path) -> Path:
         subprocess.check_call([sys.executable, "-m", "venv", folder / "peer"])
     subprocess.check_call([python, "-m", "pip", "install", "-q", "pymoto==2.0.1", "cvxopt", "mkl"])
     return python
+
+
+def loaded_cells(problem: Problem) -> np.ndarray:
+    mesh = problem.mesh
+    whole = box(mesh.size, mesh.cells)
+    return build_conditions(problem, whole).loaded[whole.cells].any(axis=1).reshape(mesh.cells)
 
 
 def optimise(
