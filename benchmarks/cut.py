@@ -67,7 +67,7 @@ def cut_compliances(problem: Problem, designs: list[np.ndarray]) -> list[float]:
         state.set_displacements(0 * state.u)
         equilibrium.solve(1e-5)
         assert equilibrium.fallbacks == 1, "a matrix would not have this stiffness"
-        compliances.append(state.compliance())
+        compliances.append(equilibrium.mechanics.compliance())
     return compliances
 
 

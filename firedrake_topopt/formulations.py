@@ -60,12 +60,20 @@ class Costs:
     linear_cost: Constant = field(default_factory=lambda: Constant(0.0))  # of φ itself
 
 
+class SkewSprings(NamedTuple):
+    """They stand for supports whose directions are not the axes."""
+
+    stiffness: Expr  # a matrix
+    rest: Expr  # the displacement at which they are slack
+
+
 class Loads(NamedTuple):
     """One load case, as densities under the vertex quadrature."""
 
     weight: float
     force: Expr
     body_force: Expr
+    skew: SkewSprings | None = None
 
 
 def perimeter(phase: Expr, width: Constant) -> Expr:
@@ -190,7 +198,7 @@ class Lagrangian:
         return sum((term(fields) for term in self.mechanical_terms), form)
 
     def work(self, case: int, fields: Fields) -> Form:
-        _, force, body_force = self.cases[case]
+        _, force, body_force, _ = self.cases[case]
         if self.of_part:
             weight = share(fields.phase) * dot(body_force, fields.displacement) * fields.dx
             return weight + dot(force, fields.displacement) * self.spaces.nodal_dx
@@ -198,8 +206,11 @@ class Lagrangian:
 
     def of_case(self, case: int, fields: Fields) -> Form:
         """The mechanics of one load case, without its weight."""
-        springs = spring_energy(fields.displacement, self.springs) * self.spaces.nodal_dx
-        return self.work(case, fields) - springs + self.element(fields)
+        springs = spring_energy(fields.displacement, self.springs)
+        if skew := self.cases[case].skew:
+            stretch = fields.displacement - skew.rest
+            springs += dot(stretch, dot(skew.stiffness, stretch)) / 2
+        return self.work(case, fields) - springs * self.spaces.nodal_dx + self.element(fields)
 
     def smooth(self, phase: Expr) -> Form:
         """The phase's own terms, but for the bound penalty."""

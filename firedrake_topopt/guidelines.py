@@ -47,7 +47,7 @@ def solve_solid(equilibrium: Equilibrium, cell_size: float) -> Solid:
     # In cells far smaller than the interface, the gradient term holds the phase down.
     masses = body.masses.clip((cell_size / 4) ** body.spaces.dimension)
     solid = Solid(
-        compliance=state.compliance(),
+        compliance=equilibrium.mechanics.compliance(),
         energy_rate=body.total(rates) / body.volume,
         peak_energy_rate=largest(body.comm, rates / masses),
         slope=body.total(rates) / stored if stored > 0 else 1.0,
@@ -56,6 +56,13 @@ def solve_solid(equilibrium: Equilibrium, cell_size: float) -> Solid:
     )
     if not isfinite(solid.compliance + solid.energy_rate):
         raise SolverError("the solid body's solution is not finite; rescale the units")
+    if body.conditions.is_driven:
+        unstrained = 1e-12 * body.typical_stiffness * largest(body.comm, state.u**2)
+        if stored <= unstrained:
+            raise ProblemError(
+                "support: the prescribed displacements move the body without straining it; "
+                "hold it elsewhere too, or add a load"
+            )
     if solid.energy_rate <= 0:
         raise ProblemError(
             "load: the solid body gains no stiffness from more material; "
@@ -89,7 +96,9 @@ def derive_parameters(
     width = design.interface_width or WIDTH_PER_CELL * cell_size * (
         2 if problem.limits_stress else 1
     )
-    perimeter_cost = design.perimeter_cost or width * (volume_cost or solid.energy_rate)
+    # Under a force, a design's energy density is about ē/v²; under a displacement it stays ē.
+    eased = (design.volume_fraction or 1) ** 2 if problem.is_driven else 1
+    perimeter_cost = design.perimeter_cost or width * (volume_cost or eased * solid.energy_rate)
     penalty = max(
         PENALTY_PER_VISCOSITY * perimeter_cost / width, solid.peak_energy_rate / OVERSHOOT
     )

@@ -59,6 +59,10 @@ def places(setup: Setup) -> dict[str, list[float]]:
         "port": [conditions.port],
         "limits": conditions.limit_shares,
     }
+    if conditions.skew is not None:
+        arrays["skew supports"] = [conditions.skew]
+    if conditions.is_driven:
+        arrays["displacements"] = [c.motion for c in conditions.cases if c.motion is not None]
     return {f"the place of its {name}": list(map(scrambled, some)) for name, some in arrays.items()}
 
 

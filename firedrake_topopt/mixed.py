@@ -67,5 +67,10 @@ def _conditions(body: Body, mixed: Any) -> list[DirichletBC]:
 
     bcs = held(mixed.sub(0), nodal(np.nan_to_num(body.conditions.kept)), ~body.movable)
     for case, axis in np.ndindex(len(body.weights), body.spaces.dimension):
-        bcs += held(mixed.sub(1 + 3 * case).sub(axis), 0, body.conditions.fixed[:, axis])
+        value: Any = 0
+        if (motion := body.conditions.cases[case].motion) is not None:
+            whole = Function(mixed.sub(1 + 3 * case))
+            whole.dat.data[:] = motion
+            value = whole.sub(axis)
+        bcs += held(mixed.sub(1 + 3 * case).sub(axis), value, body.conditions.fixed[:, axis])
     return bcs

@@ -108,7 +108,7 @@ def _beyond_the_solid(problem: Problem, model: Model) -> list[str]:
     everywhere = np.ones(len(body.masses), dtype=bool)
     solid = Solution(
         comm=body.comm,
-        compliances=np.array(state.case_compliances()),
+        compliances=np.array(model.mechanics.case_compliances()),
         displacements=state.u,
         von_mises=np.zeros(0),
         inside=everywhere,
@@ -137,7 +137,7 @@ class _Plan:
             free = is_grid and not self.options.need_a_matrix
             method = estimates.MATRIX_FREE if free else "assembled"
         light = in_columns and method == estimates.MATRIX_FREE and not self.traits.uses_tape
-        cases = len({load.case for load in self.problem.load})
+        cases = len({load.case for load in self.problem.load}) or 1
         return Job(dimension, nodes, cases, self.traits, method, light, self.comm.size)
 
     def fits(self, job: Job) -> bool:

@@ -146,7 +146,7 @@ class Restart:
         # Where the places were not stored, loads that have moved do other work.
         last = history[-1] if history and "places" not in manifest else {}
         if last.get("step") == self.position.steps and not alike(
-            last["compliance"], state.compliance()
+            last["compliance"], model.mechanics.compliance()
         ):
             self._refuse(["the place of its loads"])
         state.multiplier = manifest["multiplier"]

@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import signal
 import subprocess
 import sys
@@ -12,7 +13,7 @@ import numpy as np
 import pytest
 import tomli_w
 
-from firedrake_topopt import Problem
+from firedrake_topopt import Problem, export
 from firedrake_topopt.mesh.geometry import Geometry, box
 from firedrake_topopt.problem.files import with_settings
 
@@ -131,3 +132,12 @@ def cli(*arguments, **options):
 
 def summary(folder):
     return json.loads((folder / "summary.json").read_text())
+
+
+def calculix_works(folder):
+    """Twice the strain energy of each load case, for the part of the run there."""
+    export(folder, inp=folder / "part.inp")
+    done = finish(start("ccx", "part", cwd=folder))
+    assert "*ERROR" not in done.stdout, done.stdout
+    energies = re.findall(r"total internal energy.*\s+(\S+)", (folder / "part.dat").read_text())
+    return 2 * np.array(energies, float)

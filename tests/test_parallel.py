@@ -51,6 +51,14 @@ def problems(tmp_path_factory):
     found["multigrid sand"] = tables((15, 7, 7), iterative | STRATEGIES["sand"])
     found["assembled"] = tables((15, 7, 7), iterative | {"solver.linear_solver": "assembled"})
     found["conditions"] = tables((15, 9), iterative | CONDITIONS)
+    pin = {"where": {"cylinder": {"center": [0.3, 0.5, 0.5], "radius": 0.3}}, "fix": ["radial"]}
+    moved = {"where": {"x": 0.0, "y": 0.0}, "displacement": [0, 0.01, 0]}
+    skew = {"support": [pin, moved], "load.where": {"x": 2.0}, "load.traction": None}
+    skew |= {"load.force": [0, 0, -1e7], "load.at": [3, 0, 0]}
+    found["skew"] = tables((15, 7, 7), iterative | skew)
+    found["skew, assembled"] = tables(
+        (15, 7, 7), iterative | skew | {"solver.linear_solver": "assembled"}
+    )
     found["coarse to fine"] = tables((15, 7, 7), iterative | {"solver.coarse_steps": 4})
     found["part of a grid"] = tables(
         (1, 1, 1), iterative | write_mesh(folder / "l.vtu", notched((12, 6, 6)))

@@ -11,11 +11,10 @@ import trimesh
 from helpers import (
     EXAMPLES,
     ROOT,
+    calculix_works,
     cantilever,
     cli,
     distorted,
-    finish,
-    start,
     summary,
     write_mesh,
     write_problem,
@@ -120,13 +119,10 @@ def test_the_estimate_the_verification_and_calculix_agree(tmp_path, cells, setti
     for key in ("compliance", "displacement_max"):
         assert result.part[key] == pytest.approx(found[key], rel=0.05)
 
-    topopt.export(tmp_path, inp=tmp_path / "part.inp", stl=tmp_path / "part.stl")
+    topopt.export(tmp_path, stl=tmp_path / "part.stl")
     assert found["volume"] == pytest.approx(trimesh.load(tmp_path / "part.stl").volume, rel=0.01)
-    done = finish(start("ccx", "part", cwd=tmp_path))
-    assert "*ERROR" not in done.stdout, done.stdout
-    energies = re.findall(r"total internal energy.*\s+(\S+)", (tmp_path / "part.dat").read_text())
     compliances = list(found["case_compliances"].values())
-    assert 2 * np.array(energies, float) == pytest.approx(compliances, rel=0.01)
+    assert calculix_works(tmp_path) == pytest.approx(compliances, rel=0.01)
 
 
 def test_point_loads_keep_their_resultant_and_moment(tmp_path):

@@ -7,6 +7,7 @@ from scipy.sparse import coo_array
 
 from .block import Block, between, corner_bits
 from .mean_element import MeanElement
+from .skew import coupled_axes
 
 
 def factoring_cost(cells: np.ndarray) -> float:
@@ -45,11 +46,17 @@ class CoarsestSolver:
         whole[self._nodes] = self._block.on_nodes(additive)
         return self._summed(whole)
 
-    def factorise(self, mean: np.ndarray, springs: np.ndarray) -> None:
+    def factorise(
+        self, mean: np.ndarray, springs: np.ndarray, couplings: np.ndarray | None
+    ) -> None:
         cells = np.zeros(self._block.cells)
         cells[self._cells] = self._block.on_cells(mean)[0]
         band = (self._band_of_cells @ self._summed(cells).ravel()).reshape(-1, self._width).T
         band[0] += self._whole(springs)
+        if couplings is not None:
+            whole, dimension = self._whole(couplings), self._block.dimension
+            for pair, (first, second) in enumerate(coupled_axes(dimension)):
+                band[second - first, first::dimension] += whole[pair::dimension]
         # Round-off must not turn a pivot negative; nodes without a cell take any positive value.
         band[0] = np.where(band[0] > 0, band[0] * (1 + 1e-13), 1)
         self._factor = cholesky_banded(band, overwrite_ab=True, lower=True, check_finite=False)

@@ -14,6 +14,7 @@ from .block import Block, Grid
 from .coarsest import CoarsestSolver, factoring_cost
 from .element import HEADERS
 from .mean_element import MeanElement
+from .skew import Couplings, Sliding
 
 _SWEEPS = 4
 _LOWEST = 0.05  # of the largest eigenvalue: the smoother leaves what lies below to coarser grids
@@ -42,6 +43,8 @@ class _Level:
     def __init__(self, block: Block, element: MeanElement, dtype: Any) -> None:
         self.block, self.element, self.constants = block, element, element.constants.astype(dtype)
         self.mean, self.has_springs = block.zeros(1, dtype), True
+        self.sliding: Sliding | None = None
+        self.couplings: Couplings | None = None
         self.inverse, self.springs, self.right, self.residual, self.step, self.x = (
             block.zeros(block.dimension, dtype) for _ in range(6)
         )
@@ -51,10 +54,15 @@ class _Level:
         cells = self.block.around_nodes(self.mean) * self.element.diagonal[:, None].astype(
             self.x.dtype
         )
-        diagonal = self.block.sum_up(float(self.element.largest_eigenvalue) * cells + self.springs)
+        diagonal = float(self.element.largest_eigenvalue) * cells + self.springs
+        if self.couplings:
+            self.couplings.add_row_sums(diagonal)
+        self.block.sum_up(diagonal)
         self.inverse.fill(0)
         self.step.fill(0)  # a failed solve may have left NaN
         np.divide(1, diagonal, out=self.inverse, where=diagonal > 0)
+        if self.sliding:
+            self.sliding.even_out(self.inverse)
 
 
 class _Transfer:
@@ -89,8 +97,9 @@ class Multigrid:
         fixed: np.ndarray,
         springs: np.ndarray,
         dtype: Any,
+        skew: np.ndarray | None = None,
     ) -> None:
-        """`fixed` and `springs` have a row for each owned node."""
+        """`fixed`, `springs` and `skew` have a row for each owned node."""
         self.grid, dimension = grid, grid.dimension
         size, modulus = grid.cell_volume ** (1 / dimension), abs(elasticity).max()
         self._unit = modulus * size ** (dimension - 2)
@@ -110,14 +119,21 @@ class Multigrid:
         finest.has_springs = bool(springs.any())
         grid.additive(springs, finest.springs, 1 / self._unit)
         self._fixed = np.nonzero(grid.consistent(fixed))
+        finest.sliding = None if skew is None else Sliding(grid, skew, fixed)
 
     def update(self, law: np.ndarray) -> None:
         """From the law at the Gauss points."""
         finest = self._levels[0]
         finest.mean[0] = law.mean(axis=0)
         holding = finest.springs.copy()
-        cells = self.grid.around_nodes(finest.mean)[0, self._fixed[1]]
-        holding[self._fixed] = cells * finest.element.diagonal[self._fixed[0]]
+        cells, diagonal, coupling = (
+            self.grid.around_nodes(finest.mean)[0],
+            finest.element.diagonal,
+            None,
+        )
+        holding[self._fixed] = cells[self._fixed[1]] * diagonal[self._fixed[0]]
+        if finest.sliding:
+            coupling = finest.sliding.as_springs(cells * diagonal.mean(), holding)
         for fine, coarse, transfer in zip(
             self._levels, self._levels[1:], self._transfers, strict=False
         ):
@@ -126,8 +142,12 @@ class Multigrid:
             coarse.springs.fill(0)
             self._kernels.restrict_to(transfer.layout, holding, holding, coarse.springs)
             holding = coarse.springs
+            if coupling is not None:
+                finer, coupling = coupling, 0 * holding
+                self._kernels.restrict_to(transfer.layout, finer, finer, coupling)
+                coarse.couplings = Couplings(coupling)
         finest.inverse[self._fixed] = 0
-        self._coarsest.factorise(coarse.mean, coarse.springs)
+        self._coarsest.factorise(coarse.mean, coarse.springs, coupling)
 
     def apply(self, right: np.ndarray, size: float, into: np.ndarray) -> None:
         """`size` is about that of the right-hand side. The result is 0 where it is fixed."""
@@ -147,12 +167,18 @@ class Multigrid:
         for sweep in self._sweeps:
             self._relax(level, *sweep)
             self._subtract_product(level)
+        if level.sliding:
+            level.sliding.project(level.residual)
         coarse.right.fill(0)
         self._kernels.restrict_to(layout, level.residual, level.inverse, coarse.right)
         self._cycle(depth + 1)
         self._kernels.prolong(
             layout, coarse.x, level.inverse, level.springs, level.right, level.residual, level.x
         )
+        if level.sliding:
+            level.sliding.project(level.x)
+            at = np.s_[:, level.sliding.nodes]
+            level.residual[at] = level.right[at] - level.springs[at] * level.x[at]
         for sweep in self._sweeps:
             self._subtract_product(level)
             self._relax(level, *sweep)
@@ -161,9 +187,13 @@ class Multigrid:
         self._kernels.subtract_product(
             level.block.layout, level.constants, level.mean, level.x, level.residual
         )
+        if level.couplings:
+            level.couplings.subtract_product(level.x, level.residual)
 
     def _relax(self, level: _Level, keep: float, gain: float) -> None:
         level.block.sum_up(level.residual)
+        if level.sliding:
+            level.sliding.project(level.residual)
         springs = level.springs if level.has_springs else None
         arrays = level.inverse, springs, level.right, level.residual, level.step, level.x
         self._kernels.relax(level.x.size, keep, gain, *arrays)

@@ -27,6 +27,16 @@ def add_diagonal(matrix: PETSc.Mat, values: np.ndarray) -> None:
     diagonal.destroy()
 
 
+def add_blocks(matrix: PETSc.Mat, nodes: np.ndarray, blocks: np.ndarray) -> None:
+    """On the diagonal, at some of this rank's nodes."""
+    size = blocks.shape[1]
+    rows = matrix.getOwnershipRange()[0] + size * nodes[:, None] + np.arange(size)
+    rows = rows.astype(PETSc.IntType)
+    if len(nodes):
+        matrix.setValuesRCV(rows, rows, blocks.reshape(len(nodes), -1), PETSc.InsertMode.ADD_VALUES)
+    matrix.assemble()
+
+
 def scale(matrix: PETSc.Mat, rows: np.ndarray | None, columns: np.ndarray) -> None:
     factors = [None if side is None else as_vec(side, matrix.comm) for side in (rows, columns)]
     matrix.diagonalScale(*factors)

@@ -4,10 +4,10 @@ import numpy as np
 from petsc4py import PETSc
 
 from ..model import Mechanics
-from .arrays import add_diagonal
+from .arrays import add_blocks, add_diagonal
 from .multigrid import box_prolongations, rigid_body_modes
 from .options import FACTORISATIONS, UserOptions
-from .solver import PRESETS, LinearSolver
+from .solver import PRESETS, SMOOTHER_BY_NODES, LinearSolver
 
 
 class AssembledStiffness:
@@ -25,6 +25,10 @@ class AssembledStiffness:
     def update(self) -> None:
         body, self.matrix = self._body, self._mechanics.condensation.stiffness()
         add_diagonal(self.matrix, np.where(body.free, body.springs, body.typical_stiffness))
+        if (skew := body.skew).exist:
+            free = body.free[skew.nodes]
+            blocks = skew.stiffness * skew.projectors * free[:, None] * free[..., None]
+            add_blocks(self.matrix, skew.nodes, blocks)
         if self._half:
             self.matrix.convert("sbaij", self._half)
 
@@ -58,7 +62,10 @@ class AssembledStiffness:
             for level, prolongation in enumerate(prolongations, 1):
                 ksp.pc.setMGInterpolation(level, prolongation)
 
-        return LinearSolver("elasticity", PRESETS[name], options, self.matrix, configure)
+        preset = dict(PRESETS[name])
+        if self._body.skew.exist and not direct:
+            preset = {k: v for k, v in (preset | SMOOTHER_BY_NODES).items() if v is not None}
+        return LinearSolver("elasticity", preset, options, self.matrix, configure)
 
 
 def _has_cholmod() -> bool:

@@ -114,10 +114,11 @@ class Equilibrium:
         self.update()
         displacements = self.state.u
         for case, (u, force) in enumerate(zip(displacements, self.state.forces(), strict=True)):
-            if self.mechanics.has_own_terms:  # these may push on the nodes too
-                imbalance = self.mechanics.evaluate().imbalance[case]
-            else:  # much cheaper than the residual
+            if self.mechanics.is_proportional:  # much cheaper than the residual
                 imbalance = force - multiply(self.stiffness.matrix, u).reshape(u.shape)
+            else:
+                imbalance = self.mechanics.evaluate().imbalance[case]
             floor = accuracy * abs(self.body.total(np.vdot(force, u))) ** 0.5
-            u += self.respond(imbalance, reduction, floor, force * self.body.free)
+            load = None if self.body.conditions.is_driven else force * self.body.free
+            u += self.respond(imbalance, reduction, floor, load)
         self.state.set_displacements(displacements)

@@ -22,7 +22,9 @@ class GridStiffness:
         self._mechanics, self._body = mechanics, mechanics.body
         body, element = self._body, mechanics.element
         fixed, elasticity = body.conditions.fixed, element.unit * element.elasticity
-        self._multigrid = Multigrid(element.grid, elasticity, fixed, body.springs, dtype)
+        self._multigrid = Multigrid(
+            element.grid, elasticity, fixed, body.springs, dtype, body.conditions.skew
+        )
         self._fixed, self._sprung = np.flatnonzero(fixed), np.flatnonzero(body.springs)
         self._is_current = False
         self.matrix = matrix_of(self, fixed.size, body.comm)
@@ -39,6 +41,9 @@ class GridStiffness:
         u, force, body = operand.array_r, product.array, self._body
         self._mechanics.element.product(u, force)
         force[self._sprung] += body.springs.ravel()[self._sprung] * u[self._sprung]
+        if body.skew.exist:
+            shape = body.free.shape
+            force.reshape(shape)[body.skew.nodes] += body.skew.pull(u.reshape(shape))
         force[self._fixed] = body.typical_stiffness * u[self._fixed]
 
     def getDiagonal(self, _: PETSc.Mat, diagonal: PETSc.Vec) -> None:  # noqa: N802
@@ -54,3 +59,7 @@ class GridStiffness:
             result.array[:] = np.nan  # an exception would leave PETSc's vectors locked
         else:
             self._multigrid.apply(right.array_r, right.norm() or 1.0, result.array)
+            if (skew := self._body.skew).exist:  # the multigrid leaves these directions at 0
+                free, shape = self._body.free[skew.nodes], self._body.free.shape
+                yielding = skew.held_part(right.array_r.reshape(shape)) / skew.stiffness
+                result.array.reshape(shape)[skew.nodes] += yielding * free

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from typing import Any
 
 import numpy as np
 from petsc4py import PETSc
@@ -27,6 +28,15 @@ _MULTIGRID_CG = _CG | {
     # Row sums bound the spectrum by 1, which saves estimating it for each new matrix.
     "mg_levels_pc_jacobi_type": "rowl1",
     "mg_levels_ksp_chebyshev_eigenvalues": "0.1,1.0",
+}
+# Where a node is held aslant, its diagonal is stiff in the directions that are free too.
+SMOOTHER_BY_NODES: dict[str, Any] = {
+    "mg_levels_pc_type": "pbjacobi",
+    "mg_levels_pc_jacobi_type": None,
+    "mg_levels_ksp_chebyshev_eigenvalues": None,
+    "mg_levels_ksp_chebyshev_esteig": "0,0.1,0,1.15",
+    "mg_levels_esteig_ksp_type": "cg",
+    "pc_gamg_use_sa_esteig": False,
 }
 PRESETS: dict[str, Options] = {
     "elasticity direct": _MUMPS,

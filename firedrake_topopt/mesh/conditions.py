@@ -8,12 +8,13 @@ import numpy as np
 from ..errors import ProblemError
 from ..problem import Problem
 from ..problem.tables import LOAD_KINDS, Limit, Region
-from ..problem.where import AXES, Selection
+from ..problem.where import Selection
 from .geometry import Geometry
 from .loads import LoadCase, load_cases, vector
 from .notches import notch_factors
 from .rigidity import require_supported
 from .selection import Selected
+from .supports import supports_of
 
 
 @dataclass(frozen=True)
@@ -27,20 +28,31 @@ class Conditions:
     port: np.ndarray  # its dot product with the displacement is the output's travel
     limit_shares: list[np.ndarray]  # for each limit, weights that add up to 1
     notches: np.ndarray  # a factor on the stress, above 1 at the mesh's sharp inner corners
+    skew: np.ndarray | None = None  # what projects onto further directions held, which are no axes
 
     def map(self, change: Callable[[np.ndarray], np.ndarray]) -> "Conditions":
         """The same with `change` applied to each array, always in one order."""
+
+        def optional(array: np.ndarray | None) -> np.ndarray | None:
+            return None if array is None else change(array)
+
         return Conditions(
             change(self.fixed),
             change(self.springs),
             change(self.kept),
             [
-                replace(c, force=change(c.force), body_force=change(c.body_force))
+                replace(
+                    c,
+                    force=change(c.force),
+                    body_force=change(c.body_force),
+                    motion=optional(c.motion),
+                )
                 for c in self.cases
             ],
             change(self.port),
             [change(shares) for shares in self.limit_shares],
             change(self.notches),
+            optional(self.skew),
         )
 
     @property
@@ -48,6 +60,11 @@ class Conditions:
         """Those that limits hold in: without a load's scatter, unless there is nothing else."""
         every = list(range(len(self.cases)))
         return [case for case in every if not self.cases[case].is_scatter] or every
+
+    @property
+    def is_driven(self) -> bool:
+        """By a prescribed displacement."""
+        return self.cases[0].motion is not None
 
     @property
     def loaded(self) -> np.ndarray:
@@ -59,7 +76,7 @@ def build_conditions(
     problem: Problem, geometry: Geometry, also_fixed: np.ndarray | None = None
 ) -> Conditions:
     _check_dimension(problem, geometry.dimension)
-    fixed = _fixed(problem, geometry)
+    fixed, skew, motion = supports_of(problem, geometry)
     if also_fixed is not None:
         fixed |= also_fixed
     springs, port = np.zeros(geometry.points.shape), np.zeros(geometry.points.shape)
@@ -73,7 +90,7 @@ def build_conditions(
         port = np.outer(shares, direction / np.linalg.norm(direction))
         if not geometry.any_node(port * ~fixed):
             raise ProblemError("port.where: the supports hold it still")
-    kept, cases = _kept(problem, geometry), _working_cases(problem, geometry, fixed)
+    kept, cases = _kept(problem, geometry), _working_cases(problem, geometry, fixed, motion)
     places = [
         _limit_shares(limit, geometry, f"limit[{i}]") for i, limit in enumerate(problem.limit)
     ]
@@ -85,8 +102,9 @@ def build_conditions(
         port,
         places,
         _notches(problem, geometry, places),
+        skew,
     )
-    require_supported(geometry, fixed | (springs > 0))
+    require_supported(geometry, fixed | (springs > 0), skew)
     if problem.design.solid_under_loads:
         touched = (conditions.loaded | port.any(axis=1))[geometry.cells].any(axis=1)
         nodes = np.unique(geometry.cells[touched])
@@ -111,34 +129,20 @@ def _check_dimension(problem: Problem, dimension: int) -> None:
             raise ProblemError(f"mesh.{key}: is for 2D meshes, and this one is 3D")
 
 
-def _fixed(problem: Problem, geometry: Geometry) -> np.ndarray:
-    fixed = np.zeros(geometry.points.shape, dtype=bool)
-    axes = AXES[: geometry.dimension]
-    for index, support in enumerate(problem.support):
-        nodes = Selected(geometry, support.where, f"support[{index}]").nodes()
-        for axis in support.fix or axes:
-            if axis not in axes:
-                raise ProblemError(f"support[{index}].fix: z means nothing on a 2D mesh")
-            fixed[nodes, axes.index(axis)] = True
-    for index, symmetry in enumerate(problem.symmetry):
-        place = Selected(geometry, symmetry.where, f"symmetry[{index}]")
-        normal, position = symmetry.plane
-        fixed[place.nodes(), normal] = True
-        side = geometry.bounds[:, normal] - position
-        if side.min() < -geometry.tolerance and side.max() > geometry.tolerance:
-            place.fail("the plane cuts through the mesh; mesh one side of it only")
-    return fixed
-
-
-def _working_cases(problem: Problem, geometry: Geometry, fixed: np.ndarray) -> list[LoadCase]:
+def _working_cases(
+    problem: Problem, geometry: Geometry, fixed: np.ndarray, motion: np.ndarray | None
+) -> list[LoadCase]:
     for index, load in enumerate(problem.load):
         for kind in LOAD_KINDS:
             value = getattr(load, kind)
             if value is not None and not np.any(value) and not np.any(load.covariance or 0):
                 raise ProblemError(f"load[{index}].{kind}: the load is zero")
+    cases = load_cases(problem, geometry)
+    if motion is not None:
+        return [replace(case, motion=motion * (not case.is_scatter)) for case in cases]
     uncertain = {load.case for load in problem.load if load.covariance is not None}
     working = []
-    for case in load_cases(problem, geometry):
+    for case in cases:
         sizes = abs(case.force + case.body_force)
         total = geometry.total(sizes).sum()
         if geometry.total(sizes * ~fixed).sum() > 1e-12 * total:

@@ -9,8 +9,11 @@ from ..errors import ProblemError
 from ..problem import Problem
 from ..problem.tables import Load
 from ..problem.where import Selection
+from .cylinders import frames_of
 from .geometry import Geometry
 from .selection import Selected
+
+_MOST_BEARING_PASSES = 6
 
 
 @dataclass(frozen=True)
@@ -22,6 +25,7 @@ class LoadCase:
     force: np.ndarray
     body_force: np.ndarray
     is_scatter: bool = False  # a principal direction of a covariance, and no case of the user's
+    motion: np.ndarray | None = None  # that the supports prescribe; in all cases, or in none
 
 
 def vector(values: tuple[float, ...], length: int, key: str) -> np.ndarray:
@@ -53,28 +57,76 @@ def load_cases(problem: Problem, geometry: Geometry) -> list[LoadCase]:
         if load.body_force is not None or load.gravity is not None:
             case.body_force[:] += _body_force(load, place, problem)
         else:
-            case.force[:] += _force(load, place, problem.mesh.thickness or 1.0)
+            case.force[:] += _force(load, place, problem)
         for number, deviation in enumerate(_deviations(load, geometry.dimension, key), 1):
             name = f"{load.case}, scatter {number} of {key}"
-            force = np.outer(place.shares(), deviation)
+            force = _total(place, deviation, load.at)
             scatter.append(LoadCase(name, weight, force, nothing(), is_scatter=True))
-    return [*cases.values(), *scatter]
+    return [*cases.values(), *scatter] or [LoadCase("default", 1.0, nothing(), nothing())]
 
 
-def _force(load: Load, place: Selected, thickness: float) -> np.ndarray:
-    dimension = place.geometry.dimension
+def _force(load: Load, place: Selected, problem: Problem) -> np.ndarray:
+    dimension, thickness = place.geometry.dimension, problem.mesh.thickness or 1.0
     if load.force is not None:
-        return np.outer(place.shares(), vector(load.force, dimension, f"{place.key}.force"))
+        return _total(place, vector(load.force, dimension, f"{place.key}.force"), load.at)
     if load.moment is not None:
         return _couple(place, vector(load.moment, 2 * dimension - 3, f"{place.key}.moment"))
     areas, normals = place.surface_weights()
     if not place.geometry.any_node(areas):
         place.nodes()
         place.fail("holds no part of the boundary; for a node, an edge or a volume use force")
+    if load.bearing is not None:
+        force = vector(load.bearing, dimension, f"{place.key}.bearing")
+        return _bearing(place, force, normals, problem.symmetry_planes)
     if load.traction is not None:
         traction = vector(load.traction, dimension, f"{place.key}.traction")
         return thickness * np.outer(areas, traction)
     return -thickness * (load.pressure or 0.0) * normals
+
+
+def _total(place: Selected, force: np.ndarray, at: tuple[float, ...] | None) -> np.ndarray:
+    """Spread evenly; if it acts `at` another point, with its moment about the place's centre."""
+    geometry, shares = place.geometry, place.shares()
+    spread = np.outer(shares, force)
+    if at is None:
+        return spread
+    centre = geometry.total(shares[:, None] * geometry.points)
+    arm = vector(at, geometry.dimension, f"{place.key}.at") - centre
+    moment = rotations(arm[None])[:, 0] @ force
+    if np.linalg.norm(moment) <= geometry.tolerance * np.linalg.norm(force):
+        return spread
+    return spread + _couple(place, moment)
+
+
+def _bearing(
+    place: Selected, force: np.ndarray, normals: np.ndarray, planes: list[tuple[int, float]]
+) -> np.ndarray:
+    """Pressure that falls with the cosine from where the pin pushes, and has that resultant."""
+    geometry, frames = place.geometry, frames_of(place, "a bearing load")
+    radial, size = np.zeros(normals.shape), np.linalg.norm(force)
+    radial[frames.nodes] = frames.radial[:, : geometry.dimension]
+    if geometry.anywhere(np.any(abs(frames.axial[:, : len(force)] @ force) > 0.01 * size)):
+        raise ProblemError(
+            f"{place.key}.bearing: a pin cannot push along its bore; give that part as a force"
+        )
+    facing = -np.einsum("ni,ni->n", normals, radial)
+    areas, pushed = abs(facing), np.sign(facing)[:, None] * radial
+    # A symmetry plane through the bore bears what the other side's pressure would.
+    counted = np.ones(len(force), dtype=bool)
+    for axis, position in planes:
+        on_plane = abs(geometry.points[:, axis] - position) <= geometry.tolerance
+        counted[axis] &= bool(force[axis]) or not geometry.any_node(on_plane * areas)
+    peak = force
+    for _ in range(_MOST_BEARING_PASSES):
+        bearing = (areas * (pushed @ peak > 0))[:, None] * pushed * counted
+        peak = np.linalg.lstsq(
+            geometry.total(bearing[:, :, None] * pushed[:, None] * counted), force, 1e-6
+        )[0]
+    forces = (areas * (pushed @ peak).clip(0))[:, None] * pushed
+    missing, sizes = (force - geometry.total(forces)) * counted, np.linalg.norm(forces, axis=1)
+    if np.linalg.norm(missing) > 0.02 * size:
+        place.fail("the bore has no wall on the side that the bearing load pushes on")
+    return forces + np.outer(sizes / geometry.total(sizes), missing)
 
 
 def _couple(place: Selected, moment: np.ndarray) -> np.ndarray:

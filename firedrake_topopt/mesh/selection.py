@@ -183,6 +183,10 @@ class Selected:
 
     def surface_weights(self, interior: bool = False) -> tuple[np.ndarray, np.ndarray]:
         """The same over the selected boundary, and those integrals times the outward normal."""
+        return facet_integrals(self.geometry, self.facets(interior), self.where.spans)
+
+    def facets(self, interior: bool = False) -> np.ndarray:
+        """Those of the boundary that the place reaches into; with `interior`, inner ones too."""
         geometry = self.geometry
         near = ~np.isnan(self._overlap(geometry.cells))
         facets = geometry.facets_of(geometry.cells[near])
@@ -194,7 +198,7 @@ class Selected:
         wanted = (counts == 1) | interior
         if listed:
             wanted &= np.isin(own[first], named)
-        return facet_integrals(geometry, facets[first[wanted]], self.where.spans)
+        return facets[first[wanted]]
 
     def _edge_weights(self) -> np.ndarray:
         geometry = self.geometry

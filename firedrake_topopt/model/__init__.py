@@ -83,4 +83,4 @@ class Model:
 
     def compliance(self) -> float:
         """Programs reach this through `reduced_functional(...).model`."""
-        return self.state.compliance()
+        return self.mechanics.compliance()

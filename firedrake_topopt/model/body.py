@@ -4,17 +4,18 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from firedrake import Function, TestFunction, TrialFunction, assemble
+from firedrake import Function, TensorFunctionSpace, TestFunction, TrialFunction, assemble
 from numpy.typing import ArrayLike
 from petsc4py import PETSc
 
 from ..elements.spaces import Spaces
-from ..formulations import Loads
+from ..formulations import Loads, SkewSprings
 from ..grids.block import Grid
 from ..mesh.conditions import Conditions
 from ..mesh.distributed import Domain
 from ..parallel import total
 from ..problem import tables
+from .skew import SkewSupports
 
 
 class Body:
@@ -48,6 +49,7 @@ class Body:
         # What stands on the diagonal of fixed rows is free, but should resemble the rest.
         size = self.volume / spaces.phase.dim()
         self.typical_stiffness = material.young_modulus * size ** (1 - 2 / spaces.dimension)
+        self.skew = SkewSupports(conditions.skew, self.typical_stiffness, spaces.dimension)
 
     @cached_property
     def grid(self) -> Grid:
@@ -96,10 +98,22 @@ class Body:
         return [
             Loads(
                 c.weight,
-                *(self.density(_divided(f, self.thickness)) for f in (c.force, c.body_force)),
+                self.density(_divided(c.force, self.thickness)),
+                self.density(_divided(c.body_force, self.thickness)),
+                self._skew_springs(c.motion),
             )
             for c in self.conditions.cases
         ]
+
+    def _skew_springs(self, motion: np.ndarray | None) -> SkewSprings | None:
+        if not self.skew.exist:
+            return None
+        skew, rest = self.skew, Function(self.spaces.displacement)
+        stiffness = Function(TensorFunctionSpace(self.spaces.mesh, "CG", 1))
+        masses = self.nodal_masses[skew.nodes, None, None]
+        stiffness.dat.data[skew.nodes] = skew.stiffness * skew.projectors / masses
+        rest.dat.data[:] = 0 if motion is None else motion
+        return SkewSprings(stiffness, rest)
 
     @cached_property
     def mass_matrix(self) -> PETSc.Mat:

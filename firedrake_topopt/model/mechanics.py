@@ -26,6 +26,7 @@ class Evaluation(NamedTuple):
     value: float  # half the compliance, at equilibrium
     by_phase: np.ndarray
     imbalance: np.ndarray  # of the nodal forces, for each case and unweighted
+    values: list[float]  # likewise
 
 
 class Mechanics:
@@ -34,6 +35,8 @@ class Mechanics:
     def __init__(self, lagrangian: Lagrangian, law: EasedLaw, state: State, on_grid: bool) -> None:
         self.state, self.body, self._lagrangian, self._law = state, state.body, lagrangian, law
         self.has_own_terms = bool(lagrangian.mechanical_terms)
+        # Whether the displacement is K⁻¹ times the forces, and nothing more.
+        self.is_proportional = not (self.has_own_terms or self.body.conditions.is_driven)
         self.is_matrix_free = on_grid and _is_tuned(lagrangian) and _is_printable(law)
         self._condensed_at: object = None
         self._gridded_at: object = None
@@ -88,16 +91,32 @@ class Mechanics:
 
     def _evaluate(self) -> Evaluation:
         body, state = self.body, self.state
-        value, by_phase = 0.0, np.zeros_like(body.masses)
+        values, by_phase = [], np.zeros_like(body.masses)
         imbalance = np.empty((len(body.weights), *body.free.shape))
         for case, (weight, force) in enumerate(zip(body.weights, state.forces(), strict=True)):
             element, u = self.residual(case), state.displacements[case].dat.data_ro
             springs = body.springs * u
             work = np.vdot(force, u) - np.vdot(springs, u) / 2
-            value += weight * (element.value + body.total(work))
+            if body.skew.exist:
+                motion = body.conditions.cases[case].motion
+                stretch = u if motion is None else u - motion
+                springs[body.skew.nodes] += (pull := body.skew.pull(stretch))
+                work -= np.vdot(pull, stretch[body.skew.nodes]) / 2
+            values.append(element.value + body.total(work))
             by_phase += weight * (element.by_phase + self._work_of_weight(case, u))
             imbalance[case] = (element.by_displacement + force - springs) * body.free
-        return Evaluation(value, by_phase, imbalance)
+        value = sum(weight * each for weight, each in zip(body.weights, values, strict=True))
+        return Evaluation(value, by_phase, imbalance, values)
+
+    def case_compliances(self) -> list[float]:
+        """The work of the loads and of the supports that move, on the whole thickness."""
+        works = self.state.works()
+        if self.body.conditions.is_driven:  # twice the strain energy
+            works = [2 * (w - v) for w, v in zip(works, self.evaluate().values, strict=True)]
+        return [self.body.thickness * work for work in works]
+
+    def compliance(self) -> float:
+        return float(np.dot(self.body.weights, self.case_compliances()))
 
     def _work_of_weight(self, case: int, u: np.ndarray) -> np.ndarray | float:
         """Its derivative by the phase."""

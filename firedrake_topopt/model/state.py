@@ -28,6 +28,8 @@ class State:
         self.phase = Function(body.spaces.phase, name="phase").assign(1)
         self.displacements = [Function(body.spaces.displacement) for _ in body.weights]
         self.phase_revision = self.displacement_revision = 0
+        if body.conditions.is_driven:
+            self.set_displacements(np.array([case.motion for case in body.conditions.cases]))
 
     @property
     def phi(self) -> np.ndarray:
@@ -51,8 +53,11 @@ class State:
         return np.array([displacement.dat.data_ro for displacement in self.displacements])
 
     def set_displacements(self, values: np.ndarray) -> None:
-        for displacement, value in zip(self.displacements, values, strict=True):
-            displacement.dat.data[:] = value
+        cases, free = self.body.conditions.cases, self.body.free
+        for displacement, value, case in zip(self.displacements, values, cases, strict=True):
+            displacement.dat.data[:] = (
+                value if case.motion is None else np.where(free, value, case.motion)
+            )
         self.displacement_revision += 1
 
     @property
@@ -94,10 +99,7 @@ class State:
         forces = sum((force for case, force in cases if not case.is_scatter), 0.0 * body.free)
         return [body.thickness * body.total(component) for component in np.transpose(forces)]
 
-    def case_compliances(self) -> list[float]:
-        """Of the whole thickness, as results report them."""
-        body, works = self.body, zip(self.forces(), self.displacements, strict=True)
-        return [body.thickness * body.total(np.vdot(force, u.dat.data_ro)) for force, u in works]
-
-    def compliance(self) -> float:
-        return float(np.dot(self.body.weights, self.case_compliances()))
+    def works(self) -> list[float]:
+        """Of each case's forces."""
+        pairs = zip(self.forces(), self.displacements, strict=True)
+        return [self.body.total(np.vdot(force, u.dat.data_ro)) for force, u in pairs]

@@ -17,6 +17,7 @@ class Quantities:
 
     def __init__(self, model: Model) -> None:
         self.body, self.state, self._phase_energy = model.body, model.state, model.phase_energy
+        self._mechanics = model.mechanics
         self._forms = FormSampler(model.lagrangian, model.mechanics)
         self._sampler = sampler_of(model.lagrangian, model.mechanics)
         self._suffixes = [f"_{case + 1}" if case else "" for case in range(len(self.body.weights))]
@@ -39,16 +40,17 @@ class Quantities:
 
     def summary(self) -> dict[str, Any]:
         body, state = self.body, self.state
-        phi, compliance = state.phi, state.compliance()
+        phi, compliance = state.phi, self._mechanics.compliance()
         force = float(np.linalg.norm(state.resultant()))
         applied = body.thickness * body.total(np.abs(state.forces()))
+        pushed = force > 1e-9 * applied and not body.conditions.is_driven
         names = [case.name for case in body.conditions.cases]
         peak, mean, in_void = self.stresses()
         return {
             "volume_fraction": state.volume_fraction(),
             "compliance": compliance,
             "perimeter": body.thickness * self._phase_energy.perimeter(),
-            "displacement": compliance / force if force > 1e-9 * applied else None,
+            "displacement": compliance / force if pushed else None,
             "von_mises_max": peak,
             "von_mises_mean": mean,
             "deviator_norm_max": peak / 1.5**0.5,
@@ -56,7 +58,7 @@ class Quantities:
             "void_energy_share": in_void,
             "phase_min": -largest(body.comm, -phi),
             "phase_max": largest(body.comm, phi),
-            "case_compliances": dict(zip(names, state.case_compliances(), strict=True)),
+            "case_compliances": dict(zip(names, self._mechanics.case_compliances(), strict=True)),
         }
 
     def fields(self) -> dict[str, Function]:

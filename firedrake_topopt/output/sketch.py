@@ -61,6 +61,11 @@ def sketch_figure(geometry: Geometry, conditions: Conditions) -> Figure:
         held = on_screen(geometry.points[some((conditions.fixed == pattern).all(axis=1))])
         label = "fixed in " + ", ".join(np.array(AXES)[np.flatnonzero(pattern)])
         axes.plot(*held.T, "^" if pattern.all() else "o", markersize=5, label=label, zorder=3)
+    if conditions.skew is not None:
+        held = on_screen(geometry.points[some(conditions.skew.any(axis=(1, 2)))])
+        axes.plot(*held.T, "s", markersize=4, label="held by its face", zorder=3)
+    if (motion := conditions.cases[0].motion) is not None:
+        _arrows(axes, geometry, motion, "prescribed displacement", "navy")
     if conditions.springs.any():
         springs = on_screen(geometry.points[some(conditions.springs.any(axis=1))])
         axes.plot(*springs.T, "x", color="black", label="spring")

@@ -55,7 +55,8 @@ def viewer_data(
     resisted = conditions.fixed | (conditions.springs > 0)
     for axis, position in planes:
         resisted[:, axis] &= abs(geometry.points[:, axis] - position) > geometry.tolerance
-    held = geometry.points[some(resisted.any(axis=1))]
+    aslant = conditions.skew is not None and conditions.skew.any(axis=(1, 2))
+    held = geometry.points[some(resisted.any(axis=1) | aslant)]
     data = {
         "flat": geometry.dimension == 2,
         "points": packed(placed(surface.points)),

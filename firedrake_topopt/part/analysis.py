@@ -12,7 +12,7 @@ from pyop2 import op2
 from scipy.sparse import coo_array, csr_array, eye_array, kron
 
 from ..formulations import Fields, in_three_dimensions, solid_stress, von_mises_squared
-from ..linear.arrays import add_diagonal
+from ..linear.arrays import add_diagonal, multiply
 from ..linear.options import UserOptions
 from ..linear.solver import PRESETS, LinearSolver
 from ..materials import isotropic
@@ -41,9 +41,10 @@ class Analysis:
         form = Constant(thickness) * work * ufl.dx(degree=2)
         stiffness = firedrake.assemble(form, mat_type="aij").petscmat
         add_diagonal(stiffness, solid.conditions.springs[self._nodes])
-        self._unknowns, self._expansion = _reduced(solid)
+        self._unknowns, self._expansion, self._offsets = _reduced(solid)
         dimension = solid.mesh.straight.dimension
         rows = (dimension * self._nodes[:, None] + np.arange(dimension)).ravel()
+        self._stiffness, self._rows = stiffness if solid.conditions.is_driven else None, rows
         self._solver = self._solver_for(stiffness.ptap(_as_petsc(self._expansion[rows])))
 
     def _fields(self, u: ufl.core.expr.Expr) -> Fields:
@@ -73,9 +74,19 @@ class Analysis:
         preset = {**PRESETS["elasticity iterative, box"], "ksp_max_it": 5000}
         return LinearSolver("elasticity", preset, options, matrix, configure)
 
-    def displacement(self, force: np.ndarray) -> np.ndarray:
-        reduced = self._solver.solve(self._expansion.T @ force.ravel(), _REDUCTION)
-        return (self._expansion @ reduced).reshape(force.shape)
+    def solve(self, case: int) -> tuple[np.ndarray, float]:
+        """The displacement, and the work of the loads and of the supports that move."""
+        loads, offset = self._solid.conditions.cases[case], self._offsets[case]
+        force = (loads.force + loads.body_force).ravel()
+        right = force - self._elastic_force(offset) if self._stiffness else force
+        u = offset + self._expansion @ self._solver.solve(self._expansion.T @ right, _REDUCTION)
+        work = u @ (self._elastic_force(u) if self._stiffness else force)
+        return u.reshape(loads.force.shape), work
+
+    def _elastic_force(self, u: np.ndarray) -> np.ndarray:
+        force = np.empty_like(u)
+        force[self._rows] = multiply(self._stiffness, u[self._rows])
+        return force
 
     def von_mises(self, displacement: np.ndarray) -> np.ndarray:
         """Of the stress at each node, averaged over its cells by their volumes."""
@@ -100,19 +111,25 @@ def _ends(mesh: firedrake.MeshGeometry, numbers: np.ndarray) -> np.ndarray:
     return np.rint(np.column_stack([total - gap, total + gap]) / 2)
 
 
-def _reduced(solid: Solid) -> tuple[np.ndarray, csr_array]:
-    """The directions that are neither fixed nor follow from a tie, and what gives all from them."""
-    free, dimension = ~solid.conditions.fixed.ravel(), solid.mesh.straight.dimension
+def _reduced(solid: Solid) -> tuple[np.ndarray, csr_array, np.ndarray]:
+    """The entries that are neither fixed nor follow from a tie, and what gives all from them.
+
+    Last, each case's displacement while those are 0.
+    """
+    conditions, free = solid.conditions, ~solid.conditions.fixed.ravel()
+    offsets = np.zeros((len(free), len(conditions.cases)))
+    if conditions.is_driven:
+        offsets[:] = np.reshape([case.motion for case in conditions.cases], offsets.T.shape).T
     parts: list[tuple[Any, Any, Any]] = []
-    for tie in solid.ties:
-        first, *others = dimension * tie.nodes + tie.axis
-        free[first] = False
-        parts.append((-tie.weights[1:] / tie.weights[0], [first] * len(others), others))
+    for (first, *others), weights, values in solid.ties:
+        free[first], offsets[first] = False, values / weights[0]
+        parts.append((-weights[1:] / weights[0], [first] * len(others), others))
     unknowns = np.flatnonzero(free)
     parts.append((np.ones(len(unknowns)), unknowns, unknowns))
     weights, *where = map(np.concatenate, zip(*parts, strict=True))
-    matrix = coo_array((weights, np.array(where, dtype=int)), shape=(len(free),) * 2)
-    return unknowns, matrix.tocsr()[:, unknowns]
+    matrix = coo_array((weights, np.array(where, dtype=int)), shape=(len(free),) * 2).tocsr()
+    # A patch's tie may name an entry that follows from another tie.
+    return unknowns, matrix @ matrix[:, unknowns], (offsets + matrix @ offsets).T
 
 
 def _as_petsc(matrix: csr_array) -> PETSc.Mat:

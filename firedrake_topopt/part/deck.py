@@ -33,6 +33,8 @@ def _mesh(part: StoredPart, solid: Solid) -> Iterator[str]:
     yield from ("*HEADING", f"A part by firedrake-topopt, {_units(part)}", "*NODE, NSET=NALL")
     for number, point in enumerate(solid.mesh.points.tolist(), 1):
         yield ", ".join([str(number), *map(_REAL, point)])
+    for number in _drivers(solid):
+        yield ", ".join([str(number), *["0."] * solid.mesh.points.shape[1]])
     yield f"*ELEMENT, TYPE={_ELEMENTS[part.plane]}, ELSET=PART"
     for number, nodes in enumerate((solid.mesh.cells + 1).tolist(), 1):
         yield ", ".join(map(str, [number, *nodes]))
@@ -41,6 +43,14 @@ def _mesh(part: StoredPart, solid: Solid) -> Iterator[str]:
         yield from (f"*ELEMENT, TYPE=SPRING1, ELSET=SPRING{last}", f"{last}, {node + 1}")
         yield from (f"*SPRING, ELSET=SPRING{last}", str(axis + 1), _REAL(springs[node, axis]))
     yield from ("*ELSET, ELSET=EALL, GENERATE", f"1, {last}, 1")
+
+
+def _drivers(solid: Solid) -> list[int]:
+    """An equation has no constant term, so each case has a spare node that moves by 1 in it."""
+    needed = any(tie.values.any() for tie in solid.ties)
+    return [
+        len(solid.mesh.points) + 1 + case for case in range(len(solid.conditions.cases) * needed)
+    ]
 
 
 def _material(part: StoredPart) -> Iterator[str]:
@@ -55,10 +65,13 @@ def _material(part: StoredPart) -> Iterator[str]:
 
 
 def _supports(solid: Solid) -> Iterator[str]:
-    for tie in solid.ties:
-        yield from ("*EQUATION", str(len(tie.nodes)))
-        terms = zip(tie.nodes + 1, tie.weights, strict=True)
-        yield from (f"{node}, {tie.axis + 1}, {_REAL(weight)}" for node, weight in terms)
+    drivers = _drivers(solid)
+    for entries, weights, values in solid.ties:
+        nodes, axes = np.divmod(entries, solid.mesh.points.shape[1])
+        terms = list(zip(nodes + 1, axes + 1, weights, strict=True))
+        terms += [(drivers[case], 1, -values[case]) for case in np.flatnonzero(values)]
+        yield from ("*EQUATION", str(len(terms)))
+        yield from (f"{node}, {axis}, {_REAL(weight)}" for node, axis, weight in terms)
     if solid.conditions.fixed.any():
         yield "*BOUNDARY"
     for node, axis in np.argwhere(solid.conditions.fixed) + 1:
@@ -67,10 +80,18 @@ def _supports(solid: Solid) -> Iterator[str]:
 
 def _steps(solid: Solid) -> Iterator[str]:
     """A case's compliance is twice the strain energy that its step prints."""
-    for case in solid.conditions.cases:
+    cases, drivers = solid.conditions.cases, _drivers(solid)
+    moved = np.argwhere(np.any([c.motion for c in cases if c.motion is not None], axis=0))
+    for index, case in enumerate(cases):
         force = (case.force + case.body_force) * ~solid.conditions.fixed
         yield f"** Load case {ascii(case.name)[:80]}, of weight {case.weight:g}"
-        yield from ("*STEP", "*STATIC", "*CLOAD, OP=NEW")
+        yield from ("*STEP", "*STATIC")
+        if case.motion is not None and (len(moved) or drivers):
+            yield "*BOUNDARY"
+            for node, axis in moved:
+                yield f"{node + 1}, {axis + 1}, {axis + 1}, {_REAL(case.motion[node, axis])}"
+            yield from (f"{n}, 1, 1, {float(k == index)}" for k, n in enumerate(drivers))
+        yield "*CLOAD, OP=NEW"
         for node, axis in np.argwhere(force):
             yield f"{node + 1}, {axis + 1}, {_REAL(force[node, axis])}"
         yield from ("*EL PRINT, ELSET=EALL, TOTALS=ONLY", "ELSE")

@@ -35,7 +35,7 @@ class Estimate:
             stresses[case] = peaks * integrals / (body.masses * shares.clip(1e-3))
         return Solution(
             comm=body.comm,
-            compliances=softer * state.case_compliances(),
+            compliances=softer * self._model.mechanics.case_compliances(),
             displacements=softer[:, None, None] * state.u,
             von_mises=stresses,
             inside=phi > 0.5,
@@ -45,10 +45,11 @@ class Estimate:
     def _softening(self, case: int) -> float:
         """Linear simplices are too stiff, by about the energy of their strain's jumps.
 
-        That is Zienkiewicz and Zhu's estimate. The paper's element needs none.
+        That is Zienkiewicz and Zhu's estimate. The paper's element needs none, and a
+        prescribed displacement would not grow with it.
         """
         model, spaces = self._model, self._body.spaces
-        if not spaces.simplex:
+        if not spaces.simplex or self._body.conditions.is_driven:
             return 1.0
         strain = ufl.sym(ufl.grad(model.state.displacements[case]))
         law, tensors = model.law.final(model.state.phase), TensorFunctionSpace(spaces.mesh, "CG", 1)
@@ -58,7 +59,7 @@ class Estimate:
         smooth.dat.data[:] = sums / weights[:, None, None]
         elasticity = model.lagrangian.stiffness
         error = 2 * assemble(elastic_energy(smooth - strain, law, elasticity) * spaces.dx)
-        work = model.state.case_compliances()[case] / self._body.thickness
+        work = model.mechanics.case_compliances()[case] / self._body.thickness
         return 1 + error / work if work > 0 else 1.0
 
     def numbers(self, solution: Solution, volume: float) -> dict[str, Any]:

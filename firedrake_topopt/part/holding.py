@@ -24,7 +24,7 @@ def hold_free_motions(solid: Solid) -> None:
         shifts = np.broadcast_to(np.eye(dimension)[:, None], (dimension, *offsets.shape))
         modes = np.vstack([shifts, rotations(offsets / abs(offsets[nodes]).max())])
         modes *= np.bincount(nodes, minlength=len(offsets))[:, None]
-        tied = [modes[:, tie.nodes, tie.axis] @ tie.weights for tie in solid.ties]
+        tied = [modes.reshape(len(modes), -1)[:, tie.entries] @ tie.weights for tie in solid.ties]
         strains = np.column_stack([modes[:, resisted], *tied])
         stiffness, mixtures = np.linalg.eigh(strains @ strains.T)
         free = np.tensordot(mixtures.T[stiffness < 1e-7], modes, 1)
@@ -39,5 +39,7 @@ def hold_free_motions(solid: Solid) -> None:
                     "in the unit of the results, is not held by the supports. "
                     "Refine the mesh, or allow more material"
                 )
-        pinned = qr(free.reshape(len(free), -1), mode="r", pivoting=True)[1][: len(free)]
+        free = free.reshape(len(free), -1)
+        free[:, [tie.entries[0] for tie in solid.ties]] = 0
+        pinned = qr(free, mode="r", pivoting=True)[1][: len(free)]
         conditions.fixed.flat[pinned] = True

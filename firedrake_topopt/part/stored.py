@@ -29,7 +29,12 @@ def as_stored(conditions: Conditions) -> tuple[dict[str, np.ndarray], dict[str, 
     """Arrays and notes for a checkpoint, so that the part outlives its mesh file."""
     arrays: dict[str, np.ndarray] = {}
     conditions.map(lambda array: arrays.setdefault(f"condition_{len(arrays)}", array))
-    return arrays, {"cases": [(c.name, c.weight, c.is_scatter) for c in conditions.cases]}
+    cases = [(case.name, case.weight, case.is_scatter) for case in conditions.cases]
+    return arrays, {
+        "cases": cases,
+        "skew": conditions.skew is not None,
+        "motion": conditions.is_driven,
+    }
 
 
 def problem_in(folder: Path) -> Problem:
@@ -105,9 +110,10 @@ class StoredPart:
         if "cases" in manifest:
             arrays = self._load([n for n in manifest["arrays"] if n.startswith("condition_")])
             blank, numbers = np.zeros(0), count()
-            cases = [LoadCase(name, w, blank, blank, s) for name, w, s in manifest["cases"]]
+            skew, motion = (blank if manifest.get(key) else None for key in ("skew", "motion"))
+            cases = [LoadCase(name, w, blank, blank, s, motion) for name, w, s in manifest["cases"]]
             outline = Conditions(
-                blank, blank, blank, cases, blank, [blank] * len(problem.limit), blank
+                blank, blank, blank, cases, blank, [blank] * len(problem.limit), blank, skew
             )
             return outline.map(lambda _: arrays[f"condition_{next(numbers)}"])
         if not geometry.grid:

@@ -5,6 +5,7 @@ for a small patch, so here such a node acts through a weighted mean over the nod
 weights keep its resultant and its moment, and make the spot as soft as it is on the run's mesh.
 """
 
+from collections.abc import Iterator
 from dataclasses import replace
 from itertools import combinations_with_replacement
 from typing import NamedTuple
@@ -21,6 +22,7 @@ from ..output.surface import Surface
 from .fitting import Fitted, fitted
 from .places import Place, place_of
 from .quadratic import Quadratic
+from .restraints import Restraints, Tie
 
 # In cells: the radius at which a patch is as soft as a node of the paper's element, measured on
 # solid blocks. A row for faces, lines and points (in 2D: lines and points), and a column for each
@@ -30,14 +32,6 @@ _ON_SIMPLICES = 1.4  # times as wide, since their nodes are stiffer
 _TOUCHING = -0.1  # the height from which a lone node belongs to the part
 _AFFORDABLE = 5000  # cells of the run in a 3D part, from which its mesh is the coarser one
 _FINEST = {2: 0.8, 3: 1.0}  # edge, in cells of the run
-
-
-class Tie(NamedTuple):
-    """A weighted mean of the displacement along one axis stays 0. The first weight is largest."""
-
-    axis: int
-    nodes: np.ndarray
-    weights: np.ndarray
 
 
 class Solid(NamedTuple):
@@ -59,17 +53,24 @@ def solid_of(
     stressed: list[bool],
 ) -> Solid:
     """`stressed` tells for each limit whether it is on stress, or else on nodes' motion."""
-    spread = [conditions.springs, conditions.port, *(case.force for case in conditions.cases)]
-    spread += [
-        s[:, None] for s, on in zip(conditions.limit_shares, stressed, strict=True) if not on
-    ]
-    marks = [*conditions.fixed.T, *(values.any(axis=1) for values in spread)]
-    places = [place_of(geometry, mark) for mark in marks]
+    marks = _marks(conditions, stressed)
+    places = [place_of(geometry, mark) for mark in marks.values()]
     sizes = _sizes(geometry, height, places, any(stressed))
     mesh = fitted(geometry, height, places, sizes, np.quantile(geometry.node_sizes, 0.1))
     faces = surface.rim() if geometry.dimension == 2 else surface.triangles
     quadratic = Quadratic.of(mesh.geometry).bent_onto(surface.points, faces, mesh)
-    return _Transfer(geometry, height, mesh, quadratic, places).solid(conditions, stressed)
+    named = dict(zip(marks, zip(places, mesh.fills, mesh.covers, strict=True), strict=True))
+    return _Transfer(geometry, height, mesh, quadratic, named).solid(conditions, stressed)
+
+
+def _marks(conditions: Conditions, stressed: list[bool]) -> dict[str, np.ndarray]:
+    """The nodes of each condition whose borders the new mesh must keep."""
+    spread = {"springs": conditions.springs, "port": conditions.port}
+    spread |= {f"case {index}": case.force for index, case in enumerate(conditions.cases)}
+    spread |= {f"limit {i}": s for i, s in enumerate(conditions.limit_shares) if not stressed[i]}
+    spread |= {} if conditions.skew is None else {"skew": conditions.skew}
+    marks = {f"fixed {axis}": held for axis, held in enumerate(conditions.fixed.T)}
+    return marks | {name: v.reshape(len(v), -1).any(axis=1) for name, v in spread.items()}
 
 
 def _sizes(geometry: Geometry, height: np.ndarray, places: list[Place], fine: bool) -> np.ndarray:
@@ -110,26 +111,24 @@ class _Transfer:
         height: np.ndarray,
         mesh: Fitted,
         quadratic: Quadratic,
-        places: list[Place],
+        places: dict[str, tuple[Place, np.ndarray, np.ndarray]],
     ) -> None:
+        """Each of the `places` comes with the new cells that it fills and facets that it covers."""
         self._old, self._height, self._sizes = geometry, height, geometry.node_sizes
-        self._mesh, self._new = mesh, quadratic
-        # In the order in which `solid` asks for them.
-        self._places = iter(zip(places, mesh.fills, mesh.covers, strict=True))
+        self._mesh, self._new, self._places = mesh, quadratic, places
         self._patches: list[csr_array] = []
 
     def solid(self, given: Conditions, stressed: list[bool]) -> Solid:
-        fixed, ties = np.zeros(self._new.points.shape, dtype=bool), []
-        for axis, held in enumerate(fixed.T):
-            ties += self._support(axis, held)
-        springs, port = self._spread(given.springs), self._spread(given.port)
+        restraints = self._restraints(given)
+        springs, port = self._spread("springs", given.springs), self._spread("port", given.port)
         sums = abs(springs).sum(axis=0)
         springs = abs(springs) * springs.sum(axis=0) / np.where(sums > 0, sums, 1)
         cases, warnings = [], []
-        for case in given.cases:
+        for index, case in enumerate(given.cases):
             weight = self._weight(case.body_force)
-            force = self._spread(case.force, is_load=True)
-            cases.append(replace(case, force=force, body_force=weight))
+            force = self._spread(f"case {index}", case.force, is_load=True)
+            motion = restraints.motions[index] if given.is_driven else None
+            cases.append(replace(case, force=force, body_force=weight, motion=motion))
             sizes = np.linalg.norm(case.force, axis=1)
             if (astray := sizes[self._height < _TOUCHING].sum()) > 0.01 * sizes.sum():
                 warnings.append(
@@ -137,23 +136,59 @@ class _Transfer:
                     "and was moved onto it."
                 )
         shares = [
-            self._region(old) if on_stress else self._spread(old[:, None])[:, 0]
-            for old, on_stress in zip(given.limit_shares, stressed, strict=True)
+            self._region(old) if stressed[i] else self._spread(f"limit {i}", old[:, None])[:, 0]
+            for i, old in enumerate(given.limit_shares)
         ]
-        ones = np.ones(len(fixed))
-        conditions = Conditions(fixed, springs, ones, cases, port, shares, ones)
-        return Solid(self._new, conditions, ties, self._patches, self._mesh.facets, warnings)
+        ones = np.ones(len(springs))
+        conditions = Conditions(restraints.fixed, springs, ones, cases, port, shares, ones)
+        return Solid(
+            self._new, conditions, restraints.ties, self._patches, self._mesh.facets, warnings
+        )
 
-    def _support(self, axis: int, held: np.ndarray) -> list[Tie]:
-        place, fills, covers = next(self._places)
-        held[self._new.cells[fills]] = held[self._new.nodes_of(self._mesh.facets[covers])] = True
-        means, ties = self._means(self._touching(place.lone)), []
-        for row in map(slice, means.indptr, means.indptr[1:]):
-            nodes, weights = means.indices[row], means.data[row]
-            order = np.argsort(-abs(weights) * ~held[nodes])[: np.sum(~held[nodes])]
-            if len(order) and abs(weights[order[0]]) > 0.3 * abs(weights).max():
-                ties.append(Tie(axis, nodes[order], weights[order]))
-        return ties
+    def _restraints(self, given: Conditions) -> Restraints:
+        new, axes = (
+            Restraints(self._new.points.shape, len(given.cases)),
+            np.eye(self._old.dimension),
+        )
+        at_rest = np.zeros(given.fixed.shape)
+        # Indexed [node, case, axis].
+        motions = np.stack([at_rest if c.motion is None else c.motion for c in given.cases], axis=1)
+        for axis, marked in enumerate(given.fixed.T):
+            nodes = self._nodes_in(f"fixed {axis}")
+            new.fix(nodes, axis, self._carried(motions[..., axis], marked, nodes).T)
+        if given.skew is not None:
+            nodes, marked = self._nodes_in("skew"), given.skew.trace(axis1=1, axis2=2) > 0
+            carried = (self._carried(values, marked, nodes) for values in (given.skew, motions))
+            for node, held, motion in zip(nodes[:, None], *carried, strict=True):
+                new.tie(node, np.ones(1), held, motion)
+            for lone, nodes, weights in self._lone_nodes("skew"):
+                new.tie(nodes, weights, given.skew[lone], motions[lone])
+        for axis, along in enumerate(axes):
+            for lone, nodes, weights in self._lone_nodes(f"fixed {axis}"):
+                new.tie(nodes, weights, np.diag(along), motions[lone])
+        return new
+
+    def _nodes_in(self, name: str) -> np.ndarray:
+        _, fills, covers = self._places[name]
+        return np.union1d(self._new.cells[fills], self._new.nodes_of(self._mesh.facets[covers]))
+
+    def _carried(self, values: np.ndarray, marked: np.ndarray, nodes: np.ndarray) -> np.ndarray:
+        """To some new nodes, from the marked old ones alone."""
+        if not (len(nodes) and values.any()):
+            return np.zeros((len(nodes), *values.shape[1:]))
+        flat = marked[:, None] * np.insert(values.reshape(len(values), -1), 0, 1, axis=1)
+        points = self._new.points[nodes]
+        found = sampled(self._old, flat, points)[0]
+        if (astray := found[:, 0] < 1e-6).any():
+            found[astray] = flat[marked][nearest(self._old.points[marked], points[astray])[1]]
+        return (found[:, 1:] / found[:, :1]).reshape(len(nodes), *values.shape[1:])
+
+    def _lone_nodes(self, name: str) -> Iterator[tuple[int, np.ndarray, np.ndarray]]:
+        """Each with the nodes of its patch, and their weights."""
+        lone = self._touching(self._places[name][0].lone)
+        means = self._means(lone)
+        for node, row in zip(lone, map(slice, means.indptr, means.indptr[1:]), strict=True):
+            yield node, means.indices[row], means.data[row]
 
     def _touching(self, nodes: np.ndarray) -> np.ndarray:
         return nodes[self._height[nodes] > _TOUCHING]
@@ -165,9 +200,9 @@ class _Transfer:
         points, integral = self._new.integral(simplices)
         return integral @ sampled(self._old, values, points)[0]
 
-    def _spread(self, amounts: np.ndarray, is_load: bool = False) -> np.ndarray:
+    def _spread(self, name: str, amounts: np.ndarray, is_load: bool = False) -> np.ndarray:
         """What falls on the part. Of a load, its lone nodes count wherever they are."""
-        place, fills, covers = next(self._places)
+        place, fills, covers = self._places[name]
         densities = [
             amounts * np.divide(1, sizes, out=0 * sizes, where=sizes > 0)[:, None]
             for sizes in (place.volumes, place.areas * (place.volumes == 0))

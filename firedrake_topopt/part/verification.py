@@ -74,9 +74,8 @@ def _verify(folder: Path) -> dict[str, Any]:
 
 def _solution(part: StoredPart, solid: Solid) -> Solution:
     analysis = Analysis(solid, part.problem.material, part.plane, part.thickness)
-    forces = np.array([case.force + case.body_force for case in solid.conditions.cases])
-    displacements = np.array(list(map(analysis.displacement, forces)))
-    works = np.einsum("cni,cni->c", forces, displacements)
+    solved = map(analysis.solve, range(len(solid.conditions.cases)))
+    displacements, works = map(np.array, zip(*solved, strict=True))
     stresses = np.array(list(map(analysis.von_mises, displacements)))
     for u, patches in zip(displacements, solid.patches, strict=True):
         # A lone node moves by its patch's mean.

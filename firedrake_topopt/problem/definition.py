@@ -57,8 +57,13 @@ class Problem(Table):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        if not self.load:
+        if not (self.load or self.is_driven):
             raise ValueError("load: there is no load; add a [[load]] table")
+        if self.is_driven and any(limit.compliance for limit in self.limit):
+            raise ValueError(
+                "limit: under a prescribed displacement a stiffer part does more work, so "
+                "compliance cannot be limited; limit a displacement or the stress"
+            )
         weights: dict[str, float] = {}
         for index, load in enumerate(self.load):
             if load.gravity is not None and self.material.density is None:
@@ -154,6 +159,11 @@ class Problem(Table):
         return [symmetry.plane for symmetry in self.symmetry]
 
     @property
+    def is_driven(self) -> bool:
+        """Whether a support prescribes a displacement other than 0."""
+        return any(any(support.displacement or ()) for support in self.support)
+
+    @property
     def limits_stress(self) -> bool:
         return any(limit.von_mises is not None for limit in self.limit)
 
@@ -162,10 +172,11 @@ class Problem(Table):
         """Its name and exponent.
 
         Under the paper's steep law a stress limit does not converge, and other limits see a far
-        thinner body than the part.
+        thinner body than the part. Under a prescribed displacement, grey would feel no pull.
         """
         design = self.design
-        gentle = self.limits_stress or (self.limit and not design.sets_the_lagrangian)
+        special = self.limit or self.is_driven
+        gentle = self.limits_stress or (special and not design.sets_the_lagrangian)
         name = design.stiffness_law or ("power" if gentle else "exponential")
         mild = gentle and name == "power"
         return name, self.design.stiffness_exponent or (3.0 if mild else 10.0)

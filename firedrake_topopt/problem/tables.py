@@ -17,11 +17,12 @@ from pydantic import (
 from . import units
 from .base import ANY_CASE, POSITIVE, Count, Table, Whole
 from .units import Force, ForcePerLength, Length, Number, Stress, Work
-from .where import Axis, Selection
+from .where import Selection
 
 VOLUME_CONSTRAINT = "volume-constraint"
 VOLUME_MINIMIZATION = "volume-minimization"
-LOAD_KINDS = ("traction", "force", "pressure", "moment", "body_force", "gravity")
+LOAD_KINDS = ("traction", "force", "pressure", "moment", "bearing", "body_force", "gravity")
+Held = Annotated[Literal["x", "y", "z", "normal", "radial", "axial", "tangential"], ANY_CASE]
 LawName = Literal["exponential", "printed", "power", "reuss"]
 # Checkpoints and studies hold hashes of the tables, so a later key is left out until it is set.
 LATER = Field(default=None, exclude_if=lambda value: value is None)
@@ -77,7 +78,8 @@ class Region(Table):
 
 
 class Support(Region):
-    fix: Annotated[tuple[Axis, ...], Field(min_length=1)] | None = None
+    fix: Annotated[tuple[Held, ...], Field(min_length=1)] | None = None
+    displacement: tuple[Length, ...] | None = LATER
 
 
 class Symmetry(Region):
@@ -106,6 +108,8 @@ class Load(Table):
     force: tuple[Force, ...] | None = None
     pressure: Stress | None = None
     moment: tuple[Work, ...] | None = None
+    bearing: tuple[Force, ...] | None = LATER
+    at: tuple[Length, ...] | None = LATER
     body_force: tuple[units.ForcePerVolume, ...] | None = None
     gravity: tuple[units.Acceleration, ...] | None = None
     covariance: tuple[tuple[units.ForceSquared, ...], ...] | None = None
@@ -127,6 +131,8 @@ class Load(Table):
             raise ValueError(f"where is missing: a {given[0]} needs a place")
         if self.covariance is not None and self.force is None:
             raise ValueError("covariance goes with force, which is its mean")
+        if self.at is not None and self.force is None:
+            raise ValueError("at goes with force, whose point of action it is")
         return self
 
 

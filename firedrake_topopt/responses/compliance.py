@@ -14,7 +14,7 @@ class HalfCompliance(Response):
 
     def integral(self, case: int, fields: Fields) -> ufl.Form:
         lagrangian = self.model.lagrangian
-        if lagrangian.mechanical_terms:
+        if not self.model.mechanics.is_proportional:
             return lagrangian.of_case(case, fields)
         return 0.5 * lagrangian.work(case, fields)
 

@@ -89,7 +89,7 @@ class PseudoTimeLoop:
             "time_step": step.duration,
             "error": position.error,
             "energy": body.thickness * step.energy,
-            "compliance": state.compliance(),
+            "compliance": self.strategy.mechanics.compliance(),
             "volume_fraction": state.volume_fraction(),
             **asdict(self.strategy.counts),
             "seconds": position.seconds,

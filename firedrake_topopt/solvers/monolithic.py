@@ -162,6 +162,7 @@ class _MatrixFree(MonolithicSolver):
         if self_weight is not None:
             by_phase += np.einsum("ni,ni->n", self_weight, change)
             imbalance += phase[:, None] * self_weight
+        imbalance[body.skew.nodes] -= body.skew.pull(change)
         return [by_phase, (imbalance - body.springs * change) * body.free]
 
     def _upper_product(self, case: int, displacement: np.ndarray) -> np.ndarray:

@@ -41,7 +41,7 @@ class NestedProblem:
             # SciPy's line searches need the plain vector of derivatives.
             control = Control(self.phase, riesz_map="l2")
             used = [self.response, *(bound.response for bound in self.bounds)]
-            whole = model.mechanics.has_own_terms or any(each.needs_modes for each in used)
+            whole = not model.mechanics.is_proportional or any(each.needs_modes for each in used)
             kind = DisplacementBlock if first_order and not whole else EquilibriumBlock
             self.block = kind(setup.equilibrium, model.lagrangian, self.phase)
             with stop_annotating():

@@ -7,6 +7,7 @@ import numpy as np
 from petsc4py import PETSc
 
 from ..model import Snapshot
+from ..parallel import largest
 from ..parameters import Ability, Traits
 from ..prepared import Setup
 from .backward_euler import BackwardEuler, LastStep
@@ -48,7 +49,15 @@ class Sand(BackwardEuler[LastStep]):
     def is_balanced(self) -> bool:
         total, state = self.body.total, self.state
         noise = 1e-14 * self.body.typical_stiffness * total(abs(state.u))
-        allowed = RESIDUAL_TOLERANCE * total(np.abs(state.forces())) + noise
+        skew, forces = self.body.skew, total(np.abs(state.forces()))
+        noise += 1e-14 * skew.stiffness * total(abs(state.u[:, skew.nodes]))
+        if self.body.conditions.is_driven:  # the supports' forces, in size
+            forces += (
+                self.mechanics.compliance()
+                / self.body.thickness
+                / largest(self.body.comm, abs(state.u))
+            )
+        allowed = RESIDUAL_TOLERANCE * forces + noise
         return total(abs(self.mechanics.evaluate().imbalance)) <= allowed
 
     def update(

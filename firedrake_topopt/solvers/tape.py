@@ -129,7 +129,7 @@ class DisplacementBlock(Block):
         body, u = self.body, self.state.displacements[case].dat.data_ro
         load, force = self.state.forces()[case] * body.free, force * body.free
         work = body.total(load * u)
-        if not work or self.mechanics.has_own_terms:
+        if not (work and self.mechanics.is_proportional):
             return self.equilibrium.respond(force, self.reduction)
         factor = body.total(force * u) / work
         rest = force - factor * load

@@ -1,0 +1,138 @@
+"""Supports and symmetry planes as the directions that each node is held in, and where to."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from ..errors import ProblemError
+from ..problem import Problem
+from ..problem.tables import Support
+from ..problem.where import AXES
+from .cylinders import facet_normals, fitted_frames, frames_of, unit
+from .geometry import Geometry
+from .loads import vector
+from .selection import Selected
+
+_SMOOTH = np.cos(np.radians(25))  # of a facet's normal to the mean at its node; else an edge
+_APART = 0.02  # two directions count as one below this eigenvalue, or about 11 degrees
+
+
+class Supports(NamedTuple):
+    """A row for each node."""
+
+    fixed: np.ndarray  # along each axis
+    skew: np.ndarray | None  # what projects onto the directions held, where those are no axes
+    motion: np.ndarray | None  # the displacement prescribed
+
+
+class _Hold(NamedTuple):
+    key: str
+    nodes: np.ndarray
+    held: np.ndarray  # a projector for each
+    displacement: np.ndarray
+
+
+def supports_of(problem: Problem, geometry: Geometry) -> Supports:
+    holds, shape = list(_holds(problem, geometry)), geometry.points.shape
+    fixed, skew = np.zeros(shape, dtype=bool), None
+    for _, nodes, held, _ in holds:
+        aslant = abs(held * (1 - np.eye(shape[1]))).max(axis=(1, 2)) > 1e-6
+        if _at_any(geometry, nodes[aslant]):
+            skew = np.zeros((*shape, shape[1])) if skew is None else skew
+            skew[nodes] = projectors(skew[nodes] + held)
+        else:
+            fixed[nodes] |= np.diagonal(held, axis1=1, axis2=2) > 0.5
+    return Supports(fixed, skew, _motion(holds, geometry) if problem.is_driven else None)
+
+
+def projectors(sums: np.ndarray) -> np.ndarray:
+    """Onto all the directions that went into each sum of n nᵀ."""
+    strengths, directions = np.linalg.eigh(sums)
+    return np.einsum("nik,nk,njk->nij", directions, strengths > _APART, directions)
+
+
+def _at_any(geometry: Geometry, nodes: np.ndarray) -> bool:
+    return geometry.any_node(np.bincount(nodes, minlength=len(geometry.points)))
+
+
+def _holds(problem: Problem, geometry: Geometry) -> Iterator[_Hold]:
+    dimension = geometry.dimension
+    for index, support in enumerate(problem.support):
+        place = Selected(geometry, support.where, key := f"support[{index}]")
+        moved = vector(support.displacement or (0.0,) * dimension, dimension, f"{key}.displacement")
+        hold = _Hold(key, place.nodes(), _held(support, place), moved)
+        felt = abs(hold.held @ moved).max(axis=1) > 1e-6 * abs(moved).max()
+        if moved.any() and not _at_any(geometry, hold.nodes[felt]):
+            raise ProblemError(f"{key}.displacement: has no part in the directions that fix holds")
+        yield hold
+    for index, symmetry in enumerate(problem.symmetry):
+        place = Selected(geometry, symmetry.where, f"symmetry[{index}]")
+        nodes, (normal, position) = place.nodes(), symmetry.plane
+        side = geometry.bounds[:, normal] - position
+        if side.min() < -geometry.tolerance and side.max() > geometry.tolerance:
+            place.fail("the plane cuts through the mesh; mesh one side of it only")
+        held = np.tile(np.diag(np.eye(dimension)[normal]), (len(nodes), 1, 1))
+        yield _Hold(place.key, nodes, held, np.zeros(dimension))
+
+
+def _held(support: Support, place: Selected) -> np.ndarray:
+    """A projector for each of the place's nodes."""
+    dimension, nodes = place.geometry.dimension, place.nodes()
+    sums = np.zeros((len(nodes), dimension, dimension))
+    for name in dict.fromkeys(support.fix or AXES[:dimension]):
+        if dimension == 2 and name in ("z", "axial"):
+            raise ProblemError(f"{place.key}.fix: {name} means nothing on a 2D mesh")
+        if name in AXES:
+            sums[:, AXES.index(name), AXES.index(name)] += 1
+        elif name == "normal":
+            sums += _normal_to(place)
+        else:
+            frames = frames_of(place, f"fix = {name!r}")
+            along = getattr(frames, name)[:, :dimension]
+            sums[np.searchsorted(nodes, frames.nodes)] += _squares(along)
+    return projectors(sums)
+
+
+def _squares(vectors: np.ndarray) -> np.ndarray:
+    return vectors[:, :, None] * vectors[:, None]
+
+
+def _normal_to(place: Selected) -> np.ndarray:
+    """At an edge, to both faces. A cylinder has its true normal, or its facets would jam it."""
+    geometry, nodes, facets = place.geometry, place.nodes(), place.facets()
+    areas, sums = place.surface_weights()
+    if not geometry.any_node(areas):
+        place.fail("holds no part of the boundary, so it has no normal")
+    means, normals = unit(sums), facet_normals(geometry.points[facets])
+    corner = np.isin(facets, nodes)
+    rows, own = np.searchsorted(nodes, facets[corner]), normals[np.nonzero(corner)[0]]
+    held, spread = _squares(means[nodes]), np.zeros((len(nodes), *[geometry.dimension] * 2))
+    np.add.at(spread, rows, _squares(own))
+    edges = np.unique(rows[np.einsum("ni,ni->n", own, means[facets[corner]]) < _SMOOTH])
+    held[edges] = projectors(spread[edges] / np.bincount(rows)[edges, None, None] / 2)
+    round_ones = fitted_frames(place)
+    radial = round_ones.radial[:, : geometry.dimension]
+    held[np.searchsorted(nodes, round_ones.nodes)] = _squares(radial)
+    return held
+
+
+def _motion(holds: list[_Hold], geometry: Geometry) -> np.ndarray:
+    """The least displacement at each node that suits all its supports."""
+    nodes, dimension = np.unique(np.concatenate([h.nodes for h in holds])), geometry.dimension
+    sums, wanted = np.zeros((len(nodes), dimension, dimension)), np.zeros((len(nodes), dimension))
+    for hold in holds:
+        rows = np.searchsorted(nodes, hold.nodes)
+        sums[rows] += hold.held
+        wanted[rows] += hold.held @ hold.displacement
+    motion = np.zeros(geometry.points.shape)
+    motion[nodes] = np.einsum("nij,nj->ni", np.linalg.pinv(sums, 1e-3, hermitian=True), wanted)
+    size, torn = max(abs(hold.displacement).max() for hold in holds), []
+    for key, mine, held, displacement in holds:
+        misses = np.einsum("nij,nj->ni", held, motion[mine] - displacement)
+        torn += [key] * _at_any(geometry, mine[abs(misses).max(axis=1) > 0.01 * size])
+    if torn:
+        raise ProblemError(
+            f"{', '.join(torn)}: prescribe different displacements at nodes that they share"
+        )
+    return motion
