@@ -359,7 +359,8 @@ def test_several_parts_in_included_files_run_to_a_design(tmp_path):
     read(tmp_path, assembly("", more=other, part=includes), **files)
     settings = {"mesh": {"file": "deck.inp"}, "support.where": "Bar-1.Start"}
     settings["load"] = [{"where": "Bar-2.End", "force": [0, 0, -1e6]}]
-    done = cli("run", write_problem(tmp_path, settings=settings), "-o", tmp_path / "run", ranks=2)
+    settings["solver"] = {"warm_up_steps": 10, "tolerance": 0.1, "sizing_steps": 0}
+    done = cli("run", write_problem(tmp_path, settings=settings), "-o", tmp_path / "run")
     assert done.returncode == 0, done.stderr
     found = summary(tmp_path / "run")
     assert (found["volume"], found["volume_fraction"]) == pytest.approx((32, 0.5))

@@ -12,6 +12,7 @@ import firedrake_topopt as topopt
 from firedrake_topopt.output.checkpoint import Checkpoint
 
 DEMOS = ROOT / "demos"
+ONE_TOLERANCE = {"solver.tolerance": [1e-2]}
 
 
 def script(name, folder):
@@ -20,9 +21,9 @@ def script(name, folder):
     return done.stdout
 
 
-def study(name, folder, chosen=slice(None)):
+def study(name, folder, chosen=slice(None), **changes):
     whole = topopt.Study.from_file(DEMOS / f"{name}.toml", quick=True)
-    rows = topopt.run_study(replace(whole, cases=whole.cases[chosen]), folder)
+    rows = topopt.run_study(replace(whole, cases=whole.cases[chosen], **changes), folder)
     assert all(row["exit_status"] in (0, 3) and row["steps"] for row in rows)
     return rows
 
@@ -33,7 +34,7 @@ def test_stiffness_laws(tmp_path):
 
 
 def test_sand_against_nand(tmp_path):
-    rows = study("sand-vs-nand", tmp_path, slice(4, 8))
+    rows = study("sand-vs-nand", tmp_path, grid=ONE_TOLERANCE)
     assert len({row["name"] for row in rows}) == 4
     assert all(
         (row["newton_iterations"] > 0) == (row["name"] in ("SAND", "NAND, staggered"))
@@ -42,7 +43,7 @@ def test_sand_against_nand(tmp_path):
 
 
 def test_formulations(tmp_path):
-    rows = study("formulations", tmp_path, slice(4, 8))
+    rows = study("formulations", tmp_path, grid=ONE_TOLERANCE)
     energies = {row["name"]: row["energy"] for row in rows}
     assert energies["constraint from 1"] == pytest.approx(energies["constraint from 0.4"], rel=1e-6)
 

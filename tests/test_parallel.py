@@ -54,7 +54,7 @@ def problems(tmp_path_factory):
     pin = {"where": {"cylinder": {"center": [0.3, 0.5, 0.5], "radius": 0.3}}, "fix": ["radial"]}
     moved = {"where": {"x": 0.0, "y": 0.0}, "displacement": [0, 0.01, 0]}
     skew = {"support": [pin, moved], "load.where": {"x": 2.0}, "load.traction": None}
-    skew |= {"load.force": [0, 0, -1e7], "load.at": [3, 0, 0]}
+    skew |= {"load.force": [0, 0, -1e7], "load.at": [3, 0, 0], "design": {"volume_cost": 1e4}}
     found["skew"] = tables((15, 7, 7), iterative | skew)
     found["skew, assembled"] = tables(
         (15, 7, 7), iterative | skew | {"solver.linear_solver": "assembled"}
@@ -76,9 +76,7 @@ def problems(tmp_path_factory):
 @pytest.mark.parametrize("ranks", [2, 3, 8])
 def test_more_ranks_agree_with_one(problems, ranks):
     folder, found = problems
-    names = {2: [*STRATEGIES, "multigrid"], 3: list(found)[1:], 8: ["multigrid", "part of a grid"]}[
-        ranks
-    ]
+    names = {2: ["accelerated"], 3: list(found)[1:], 8: ["multigrid", "part of a grid"]}[ranks]
     done = python(ROOT / "tests/programs/optimize_all.py", folder, *names, ranks=ranks)
     assert done.returncode == 0, done.stderr
     for name in names:

@@ -187,7 +187,10 @@ class Extractor:
         far = 0.95 if excess(0.5) > 0 else 0.05
         if excess(0.5) and excess(0.5) * excess(far) < 0:
             brentq(excess, 0.5, far, xtol=1e-3)
-        return min(tried.items(), key=lambda item: abs(item[1].volume - target))
+        level, surface = min(tried.items(), key=lambda item: abs(item[1].volume - target))
+        if not len(surface.triangles):
+            raise ProblemError("the design is empty: next to no material is left")
+        return level, surface
 
 
 def _clear_of_zero(height: np.ndarray) -> np.ndarray:

@@ -45,5 +45,7 @@ def equal_volume(model: Model, field: Callable[[float], np.ndarray], volume: flo
 
 def unsized(model: Model, phi: np.ndarray, volume: float) -> np.ndarray:
     """The phase as it is, but for the mesh's steps."""
+    if volume <= 0:
+        return phi
     averaged = Averaging(model.body)(phi.clip(0, 1))
     return equal_volume(model, lambda level: softened(phi, averaged, level), volume)

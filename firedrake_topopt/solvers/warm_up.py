@@ -14,7 +14,7 @@ _STAGES = (0.0, 0.85, 1.0)  # as shares of the warm-up; values between them are 
 _SLOPES = (1.3, 3.0)  # f′(1)/f(1), and then the law's own
 # How much of that slope's excess over 1 comes from a power of φ, which weakens light grey too.
 # That breaks a grey web into bars, and a slab into walls. In 2D more of it leaves bars too thin.
-_POWER_SHARE = {2: 0.3, 3: 0.6}
+_POWER_SHARE = {2: 0.2, 3: 0.6}
 _GRADIENT_SHARES = (0.1, 1.0, 1.0)  # of κφ γ
 _WELL_SHARES = (1e-3, 1e-3, 1.0)  # of κφ/γ
 
