@@ -41,7 +41,7 @@ class _Manner(NamedTuple):
 _PLAIN = _Manner(passes=1, rate=2.0, penalty=1.0, interval=7)
 # A peak minds every ripple, bends sharply, and drifts from the norm that stands in for it.
 _FOR_STRESS = {
-    2: _Manner(passes=2, rate=8.0, penalty=0.4, interval=2, wanders=True),
+    2: _Manner(passes=3, rate=8.0, penalty=0.4, interval=2, wanders=True),
     3: _Manner(passes=3, rate=8.0, penalty=0.7, interval=2, wanders=True, fills_pinholes=True),
 }
 
