@@ -45,7 +45,7 @@ class Couplings:
     """Of a coarser grid's springs, by `coupled_axes`; additive."""
 
     def __init__(self, values: np.ndarray) -> None:
-        self.values, self._nodes = values, np.flatnonzero(values.any(axis=0))
+        self._nodes = np.flatnonzero(values.any(axis=0))
         self._matrices = np.zeros((len(self._nodes), len(values), len(values)), values.dtype)
         for pair, (first, second) in enumerate(coupled_axes(len(values))):
             self._matrices[:, first, second] = values[pair, self._nodes]

@@ -10,6 +10,7 @@ from ..problem import Problem
 from ..problem.tables import Support
 from ..problem.where import AXES
 from .cylinders import facet_normals, fitted_frames, frames_of, unit
+from .facets import facet_integrals
 from .geometry import Geometry
 from .loads import vector
 from .selection import Selected
@@ -101,7 +102,7 @@ def _squares(vectors: np.ndarray) -> np.ndarray:
 def _normal_to(place: Selected) -> np.ndarray:
     """At an edge, to both faces. A cylinder has its true normal, or its facets would jam it."""
     geometry, nodes, facets = place.geometry, place.nodes(), place.facets()
-    areas, sums = place.surface_weights()
+    areas, sums = facet_integrals(geometry, facets, place.where.spans)
     if not geometry.any_node(areas):
         place.fail("holds no part of the boundary, so it has no normal")
     means, normals = unit(sums), facet_normals(geometry.points[facets])

@@ -135,9 +135,9 @@ class Recorder:
         }
         for name, figure in figures.items():
             pictures.save(figure, self.folder / f"{name}.png")
-        planes, viewed = [symmetry.plane for symmetry in problem.symmetry], ""
+        viewed = ""
         if len(surface.triangles):
-            viewed = viewer_data(surface, geometry, conditions, planes)
+            viewed = viewer_data(surface, geometry, conditions, problem.symmetry_planes)
         write_report(self.folder, problem, summary, viewed)
 
     def _animate(self, steps: int) -> None:

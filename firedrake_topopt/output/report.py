@@ -50,7 +50,7 @@ def add_verification(
     if not (path.is_file() and summary.is_file()):
         return
     picture = BytesIO()
-    whole = surface.mirrored([symmetry.plane for symmetry in problem.symmetry])
+    whole = surface.mirrored(problem.symmetry_planes)
     stress_figure(whole, problem.has_units).savefig(picture, format="png", dpi=110)
     more = _notices(found["warnings"]) + _image("verified stress", picture.getvalue())
     block = _answers(

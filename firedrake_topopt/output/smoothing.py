@@ -3,6 +3,8 @@
 import numpy as np
 from scipy.sparse import coo_array
 
+from ..mesh.cylinders import unit
+
 _EVENING_PASSES, _BLURRING_PASSES, _FITTING_PASSES = 4, 2, 12
 
 
@@ -23,14 +25,10 @@ def smoothed(points: np.ndarray, triangles: np.ndarray, movable: np.ndarray) -> 
     corners = points[triangles]
     normals = np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])
     for _ in range(_BLURRING_PASSES):
-        normals = centres @ _unit(around @ normals)
-    normals = _unit(normals)
+        normals = centres @ unit(around @ normals)
+    normals = unit(normals)
     planes = (around @ np.einsum("fi,fj->fij", normals, normals).reshape(-1, 9)).reshape(-1, 3, 3)
     for _ in range(_FITTING_PASSES):
         heights = np.einsum("fi,fi->f", normals, centres @ points)[:, None]
         points += shares * (around @ (heights * normals) - np.einsum("nij,nj->ni", planes, points))
     return points
-
-
-def _unit(vectors: np.ndarray) -> np.ndarray:
-    return vectors / np.linalg.norm(vectors, axis=1, keepdims=True).clip(1e-300)

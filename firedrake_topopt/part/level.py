@@ -19,9 +19,8 @@ def held_nodes(body: Body) -> np.ndarray:
     acted_on = conditions.port.any(axis=1)
     for case in conditions.cases:
         acted_on |= (case.force * body.free).any(axis=1)
-    skin = 2 * Averaging(body)(
-        np.where(acted_on, 1.0, 0.0)
-    )  # ½ at about a cell below a loaded face
+    # This is ½ at about a cell below a loaded face.
+    skin = 2 * Averaging(body)(np.where(acted_on, 1.0, 0.0))
     return np.maximum(acted_on, skin).clip(max=UNDER_LOADS) * body.movable
 
 

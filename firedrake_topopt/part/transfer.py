@@ -99,7 +99,7 @@ def _patches(geometry: Geometry, lone: np.ndarray) -> tuple[np.ndarray, np.ndarr
         along.append(np.linalg.pinv(others, rcond=0.3) @ others)
     walls = -np.log2(material_around(geometry, lone).clip(0.01))
     across = np.rint(geometry.dimension - np.trace(along, axis1=1, axis2=2)).astype(int).clip(1)
-    if len(geometry.shape.corners) == geometry.dimension + 1:
+    if geometry.shape.is_simplex:
         sizes = _ON_SIMPLICES * sizes
     return sizes * _RADII[across - 1, np.rint(across - walls).astype(int).clip(0)], np.array(along)
 

@@ -45,7 +45,6 @@ class TrueLimits:
     def _solution(self, level: np.ndarray) -> Solution:
         self._model.penalty.assign(0)
         self._model.state.set_phase(level)
-        self._model.state.outdate()
         self._equilibrium.solve(_REDUCTION)
         return self._estimate.solution(self._with_stress)
 
