@@ -21,6 +21,7 @@ NOT_CONVERGED = LIMIT_MISSED = 3
 _EXPORTS = {
     "stl": "surface",
     "3mf": "surface with its unit",
+    "step": "solid, for CAD",
     "svg": "2D outline",
     "dxf": "2D outline",
     "inp": "quadratic model, for CalculiX or Abaqus",
@@ -56,7 +57,9 @@ def _parser() -> argparse.ArgumentParser:
     run.add_argument("--overwrite", action="store_true", help="replace an earlier run")
     run.add_argument("--verify", action="store_true", help="then verify the part")
     verify = command(_verify, "DIR")
-    check = command(_check, "PROBLEM.toml", "draw supports and loads to DIR/problem.png")
+    check = command(
+        _check, "PROBLEM.toml|SOLID", "draw to DIR/problem.png, and a solid's faces to problem.html"
+    )
     for sub in (check, verify):
         sub.add_argument("--json", action="store_true", help="print one JSON object")
     study = command(_study, "STUDY.toml", folder)
@@ -146,17 +149,37 @@ def _rounded(value: Any) -> Any:
 
 def _check(arguments: argparse.Namespace) -> int:
     """Validate a problem, solve its solid body, and print the derived parameters."""
-    problem = api.Problem.from_file(arguments.path, _settings(arguments))
+    from .problem.files import is_solid, names_its_unit
+
+    if is_solid(arguments.path):
+        return _list_faces(arguments)
+    try:
+        problem = api.Problem.from_file(arguments.path, _settings(arguments))
+    except api.ProblemError as error:
+        if arguments.output is None or world_rank():
+            raise
+        picker = api.load("output.picker")
+        raise picker.with_page_of_draft(error, arguments.path, arguments.output) from None
     summary = api.check(problem, output=arguments.output)
-    flat = {k: v for k, v in summary.items() if k not in ("parameters", "warnings")} | summary[
-        "parameters"
-    ]
+    flat = {k: v for k, v in summary.items() if k not in ("parameters", "warnings")}
+    if "faces" in flat:
+        page = f"; see {arguments.output / 'problem.html'}" if arguments.output else ""
+        flat["faces"] = f"{len(flat['faces'])}{page}"
+    if problem.has_units or names_its_unit(problem.mesh.file):
+        flat = {"units": "m, N, Pa and J" if problem.has_units else "lengths in millimetres"} | flat
     lines = [
-        f"{key:22} {_rounded(value)}" for key, value in flat.items() if value not in (None, {})
+        f"{key:22} {_rounded(value)}"
+        for key, value in (flat | summary["parameters"]).items()
+        if value not in (None, {})
     ]
-    if problem.has_units:
-        lines.insert(0, f"{'units':22} m, N, Pa and J")
     _say(json.dumps(summary, indent=2) if arguments.json else "\n".join(lines))
+    return 0
+
+
+def _list_faces(arguments: argparse.Namespace) -> int:
+    if world_rank() == 0:
+        found, lines = api.load("output.picker").survey(arguments.path, arguments.output)
+        _say(json.dumps(found, indent=2) if arguments.json else "\n".join(lines))
     return 0
 
 

@@ -4,7 +4,7 @@ The functions give the terms, and `Lagrangian` adds them up. In 2D everything is
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -194,7 +194,9 @@ class Lagrangian:
 
     def element(self, fields: Fields) -> Form:
         """The terms from which stress and strain are eliminated, the user's among them."""
-        form = hu_washizu(fields, self.law, self.stiffness)
+        spaces = self.spaces
+        whole_cells = replace(fields, dx=spaces.cell_dx)
+        form = hu_washizu(whole_cells, lambda phase: spaces.filled(self.law(phase)), self.stiffness)
         return sum((term(fields) for term in self.mechanical_terms), form)
 
     def work(self, case: int, fields: Fields) -> Form:

@@ -8,6 +8,7 @@ import numpy as np
 
 from .placement import Whole
 from .prepared import Setup
+from .problem.files import with_settings
 
 
 def fingerprints(setup: Setup) -> dict[str, str]:
@@ -15,6 +16,10 @@ def fingerprints(setup: Setup) -> dict[str, str]:
     problem, extensions = setup.problem, setup.extensions
     tables = problem.model_dump(mode="json")
     tables["mesh"].pop("file")
+    for key, where in problem.selections.items():  # the folder may have moved
+        tables = (
+            with_settings(tables, {f"{key}.where.file": where.file.name}) if where.file else tables
+        )
     parts = {
         **{name: tables[name] for name in tables if name not in ("design", "solver", "output")},
         **(_arrays(setup.whole) if setup.whole else {}),  # a box's follow from the tables

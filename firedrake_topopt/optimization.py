@@ -19,15 +19,17 @@ from .mixed import MixedSystem
 from .output import folder as folders
 from .output.overview import with_conditions
 from .output.quantities import Quantities
-from .parallel import largest, on_root
+from .parallel import from_root, largest, on_root
 from .parameters import Ability
 from .preparation import naming_the_file, prepare
 from .prepared import Setup
 from .problem import Problem
+from .problem.files import is_solid
 from .progress import progress
 from .restart import Restart
 from .result import Result
 from .run import Callback, Run
+from .solids.faces import faces_of
 from .solvers.needs import needs_of
 
 if TYPE_CHECKING:
@@ -46,28 +48,50 @@ def check(
     Args:
         problem: What to check.
         output: A folder for `problem.png`, a drawing of the supports, loads and kept regions.
+            A solid also gets `problem.html`, which numbers its faces, even if the problem is wrong.
         comm: The ranks to use; all by default.
         **extensions: See `Extensions`.
     """
-    setup = prepare(problem, Extensions(**extensions), comm, private_mesh=not extensions)
+    added = Extensions(**extensions)
+    try:
+        setup = prepare(problem, added, comm, private_mesh=not extensions)
+    except ProblemError as error:
+        if output is None or (file := problem.mesh.file) is None or not is_solid(file):
+            raise
+        from .output.picker import with_bare_page
+
+        page = partial(with_bare_page, error, file, Path(output))
+        raise from_root(added.communicator(comm), page) from None
     with naming_the_file(problem):
         initial_phase(setup)
     peak, *_ = Quantities(setup.model).stresses()
     body, state = setup.model.body, setup.model.state
-    motion = largest(body.comm, np.linalg.norm(state.u[body.conditions.real_cases], axis=2))
+    motion = largest(
+        body.comm, np.linalg.norm(state.u[body.conditions.real_cases], axis=2) * body.within
+    )
     if output is not None:
-        with_conditions(setup, partial(_sketch, Path(output), problem.has_units))
-    return setup.summary() | {"solid_displacement_max": motion, "solid_von_mises_max": peak}
+        with_conditions(setup, partial(_sketch, Path(output), setup))
+    faces = from_root(body.comm, lambda: _faces(setup))
+    return setup.summary() | {"solid_displacement_max": motion, "solid_von_mises_max": peak} | faces
 
 
-def _sketch(folder: Path, has_units: bool, geometry: Geometry, conditions: Conditions) -> None:
+def _faces(setup: Setup) -> dict[str, Any]:
+    if not (skin := setup.whole and setup.whole.geometry.skin):
+        return {}
+    return {"bodies": len(skin.bodies) or 1, "faces": [face.stored() for face in faces_of(skin)]}
+
+
+def _sketch(folder: Path, setup: Setup, geometry: Geometry, conditions: Conditions) -> None:
+    from .output.picker import write_page
     from .output.pictures import is_picture_of_ours, save, with_unit
     from .output.sketch import sketch_figure
 
     folders.require_writable(folder)
     if (path := folder / "problem.png").exists() and not is_picture_of_ours(path):
         raise folders.in_the_way(path)
-    save(with_unit(sketch_figure(geometry, conditions), has_units), path)
+    save(with_unit(sketch_figure(geometry, conditions), setup.problem.has_units), path)
+    if geometry.skin:
+        write_page(folder, setup.problem, geometry, conditions, setup.warnings)
 
 
 def optimize(

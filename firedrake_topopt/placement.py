@@ -13,7 +13,6 @@ from .mesh.conditions import Conditions, build_conditions
 from .mesh.distributed import Domain, distribute, scatter_conditions
 from .mesh.doubts import mesh_warnings, plane_of
 from .mesh.geometry import Geometry
-from .mesh.reader import geometry_of
 from .parallel import from_root, on_root
 from .problem import Problem
 
@@ -67,16 +66,16 @@ def place_mesh(
     problem: Problem,
     extensions: Extensions,
     comm: MPI.Comm,
-    adapt: Callable[[Geometry], Geometry],
+    read: Callable[[], Geometry],
     warn: Warn,
 ) -> Placement:
-    """The user's own mesh or a file's. `adapt` may change or refuse the latter, on rank 0."""
+    """The user's own mesh or a file's. `read` gives the latter, on rank 0."""
     domain, also_fixed = None, None
     if extensions.mesh is not None:
         domain, geometry = adopt(extensions.mesh)
         also_fixed = fixed_by(extensions.bcs, domain)
     else:
-        geometry = on_root(comm, lambda: adapt(geometry_of(problem.mesh)))
+        geometry = on_root(comm, read)
     warnings = _told(from_root(comm, lambda: mesh_warnings(problem, geometry)), warn)
     plane = from_root(comm, lambda: plane_of(problem, geometry))
     whole = on_root(comm, lambda: build_conditions(problem, geometry, also_fixed))

@@ -17,11 +17,13 @@ from .linear.equilibrium import Equilibrium
 from .linear.options import UserOptions
 from .linear.solver import require_real_doubles
 from .mesh.geometry import Geometry
+from .mesh.reader import geometry_of
 from .model import Model
 from .parameters import Traits
 from .placement import Placement, Warn, place_box, place_mesh
 from .prepared import Setup
 from .problem import Problem
+from .problem.files import is_solid
 from .responses import Solution, limits_of
 from .solvers.factory import choose_strategy
 
@@ -160,9 +162,13 @@ class _Plan:
                 problem, self.comm, self.affordable(job, "mesh.cells").in_columns, warn
             )
 
-        def checked(geometry: Geometry) -> Geometry:
-            geometry, (nodes, dimension) = adapt(geometry), geometry.points.shape
-            self.affordable(self.job(dimension, nodes, bool(geometry.lattice), False), "mesh.file")
+        def afford(dimension: int, nodes: int, is_grid: bool) -> None:
+            key = "mesh.cell_size" if is_solid(problem.mesh.file) else "mesh.file"
+            self.affordable(self.job(dimension, nodes, is_grid, False), key)
+
+        def read() -> Geometry:
+            geometry = adapt(geometry_of(problem, afford))
+            afford(geometry.dimension, len(geometry.points), bool(geometry.lattice))
             return geometry
 
-        return place_mesh(problem, extensions, self.comm, checked, warn)
+        return place_mesh(problem, extensions, self.comm, read, warn)

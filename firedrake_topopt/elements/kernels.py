@@ -77,7 +77,7 @@ class TunedCondensation:
         self._spaces, self._free = spaces, free
         variable = ufl.variable(phase)
         slope = ufl.diff(law(variable), variable)
-        values = ufl.as_vector([law(variable), slope, ufl.diff(slope, variable)])
+        values = spaces.filled(ufl.as_vector([law(variable), slope, ufl.diff(slope, variable)]))
         points = spaces.at_gauss_points(3)
         self._law_values = get_interpolator(firedrake.interpolate(values, points))
         self._code = _source(spaces)

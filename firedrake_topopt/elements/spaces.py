@@ -2,6 +2,7 @@
 
 from functools import cached_property
 from math import prod
+from typing import Any
 
 import firedrake
 import numpy as np
@@ -14,13 +15,34 @@ from .modes import Mode, strain_modes, stress_modes
 QUADRATURE_DEGREE = 2  # two Gauss points in each direction
 
 
+class _Weighted(ufl.Measure):
+    """A measure that multiplies whatever is integrated over it."""
+
+    def __init__(self, plain: ufl.Measure, weight: Expr) -> None:
+        super().__init__(plain.integral_type(), plain.ufl_domain(), metadata=plain.metadata())
+        self._plain, self._weight = plain, weight
+
+    def __rmul__(self, integrand: Expr) -> ufl.Form:
+        return self._weight * integrand * self._plain
+
+    def reconstruct(self, *arguments: Any, **options: Any) -> "_Weighted":
+        return _Weighted(self._plain.reconstruct(*arguments, **options), self._weight)
+
+
 class Spaces:
     """`modes` holds a cell's stress coefficients, then its strain coefficients.
 
     With `patch_exact`, the constant strain modes go without the paper's factor J₀/J.
+    Where a solid cuts the cells, `dx` counts only what is inside it, by `fill`. The element then
+    has that weight in its law instead, and so its stress is a mean over the whole cell.
     """
 
-    def __init__(self, mesh: firedrake.MeshGeometry, patch_exact: bool = False) -> None:
+    def __init__(
+        self,
+        mesh: firedrake.MeshGeometry,
+        patch_exact: bool = False,
+        fill: np.ndarray | None = None,
+    ) -> None:
         self.mesh, self.patch_exact = mesh, patch_exact
         self.dimension: int = mesh.topological_dimension
         self.simplex: bool = mesh.ufl_cell().is_simplex
@@ -28,8 +50,20 @@ class Spaces:
         self.strain_modes = strain_modes(self.dimension, self.simplex)
         self.phase = firedrake.FunctionSpace(mesh, "CG", 1)
         self.displacement = firedrake.VectorFunctionSpace(mesh, "CG", 1)
-        self.dx = firedrake.dx(domain=mesh, degree=QUADRATURE_DEGREE)
+        self.dx = self.cell_dx = firedrake.dx(domain=mesh, degree=QUADRATURE_DEGREE)
         self.nodal_dx = firedrake.dx(domain=mesh, degree=1, scheme="KMV")
+        self.fill: Expr | None = None
+        if fill is not None:
+            weights = firedrake.Function(self.at_gauss_points(1))
+            corners = (self.gauss_points > 0.5) @ 2 ** np.arange(self.dimension)[::-1]
+            weights.dat.data_with_halos[weights.cell_node_map().values] = fill[:, corners].reshape(
+                *fill.shape, *weights.dat.data_ro.shape[1:]
+            )
+            self.fill = weights[0]
+            self.dx = _Weighted(self.cell_dx, self.fill)
+
+    def filled(self, value: Expr) -> Expr:
+        return value if self.fill is None else self.fill * value
 
     @cached_property
     def modes(self) -> firedrake.functionspaceimpl.WithGeometry:

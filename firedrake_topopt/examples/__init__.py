@@ -21,12 +21,16 @@ def write(name: str, folder: Path) -> Path:
     name, contents = name.removesuffix(".toml"), _contents()
     if name not in contents:
         raise ProblemError(unknown("example", name, contents))
-    path = folder / f"{name}.toml"
-    if path.exists() and path.read_bytes() != contents[name]:
-        raise ProblemError(f"{path}: exists and differs from the example; move it away first")
+    wanted = {folder / f"{name}.toml": contents[name]}
+    if (solid := files(__package__) / f"{name}.step").is_file():
+        wanted[folder / solid.name] = solid.read_bytes()
+    for path, content in wanted.items():
+        if path.exists() and path.read_bytes() != content:
+            raise ProblemError(f"{path}: exists and differs from the example; move it away first")
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        path.write_bytes(contents[name])
+        for path, content in wanted.items():
+            path.write_bytes(content)
     except OSError as error:
-        raise OutputError(f"cannot write {path}: {error.strerror}") from None
-    return path
+        raise OutputError(f"cannot write {error.filename}: {error.strerror}") from None
+    return next(iter(wanted))

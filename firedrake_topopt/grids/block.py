@@ -149,10 +149,22 @@ class Grid(Block):
             super().__init__(comm, cells, spacing, reach.min(axis=0), reach.max(axis=0))
             self.present = self.zeros()
             self.present[0, self.index_of(own_cells)] = 1
+        self.weights = self.present  # of the Gauss points; one row serves all if no cell is cut
         self.owned = self.index_of(own_nodes)
         starts = np.flatnonzero(np.diff(self.owned, prepend=-2) != 1)
         self._runs = np.column_stack([self.owned[starts], np.diff(starts, append=len(self.owned))])
         self._orders: dict[np.dtype, Library] = {}
+
+    def cut(self, corners: np.ndarray, fill: np.ndarray) -> None:
+        """From the positions of each cell's corners, and the weight of the point near each."""
+        lowest, self.weights = corners.min(axis=1), self.zeros(2**self.dimension)
+        points = (corners - lowest[:, None]) @ 2 ** np.arange(self.dimension)
+        self.weights[points, self.index_of(lowest)[:, None]] = fill
+
+    @property
+    def weight_stride(self) -> int:
+        """From one Gauss point's weights to the next one's."""
+        return self.stride * (len(self.weights) > 1)
 
     def _order(self, dtype: np.dtype) -> Library:
         if dtype not in self._orders:
@@ -184,6 +196,6 @@ class Grid(Block):
         return into
 
     def masses(self) -> np.ndarray:
-        """The integral of each owned node's shape function."""
-        counts = self.sum_up(self.around_nodes(self.present))
+        """The integral of each owned node's shape function; of cut cells, a bound on it."""
+        counts = self.sum_up(self.around_nodes(self.weights.max(axis=0, keepdims=True)))
         return self.rows(counts, factor=self.cell_volume / 2**self.dimension)

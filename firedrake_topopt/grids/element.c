@@ -13,11 +13,6 @@ typedef struct {
 
 #define IS_STRAIN_MODE(r, m) (IS_STRESS_MODE(r, m) || ((r) < DIM && (m) == BIT(r)))
 
-INLINE real size_at_points(int m)
-{
-    return (m & 1 ? GAUSS : 1) * (m & 2 ? GAUSS : 1) * (m & 4 ? GAUSS : 1);
-}
-
 INLINE void at_points(const Layout *box, const real *field, long i, vec v[N])
 {
     FOR(q, N) v[q] = AT(field, i + q * box->stride);
@@ -136,8 +131,8 @@ void residual(const Layout *box, const Element *el, const real *law, const real 
  * those points, by its shape function, of stress, strain and von Mises stress.
  * In 2D the stress normal to the plane is `normal` times the sum of the other two; in 3D
  * `normal` is 0. */
-void sample(const Layout *layout, const Element *el, const real *law, const real *u, real normal,
-            real *squares, real *works, real *sums)
+void sample(const Layout *layout, const Element *el, const real *law, const real *weights,
+            long weight_stride, const real *u, real normal, real *squares, real *works, real *sums)
 {
     const Layout box = *layout;
     EACH_CELL(i) {
@@ -165,7 +160,7 @@ void sample(const Layout *layout, const Element *el, const real *law, const real
             vec *values = r < N_VOIGT ? s[r] : r < 2 * N_VOIGT ? e[r - N_VOIGT] : mises;
             if (r >= N_VOIGT && r < 2 * N_VOIGT) {
                 to_values(values);
-                FOR(q, N) values[q] = WHERE(f[q] != 0, values[q]);
+                FOR(q, N) values[q] *= AT(weights, i + q * weight_stride);
             }
             interpolate(values);
             scatter(&box, values, i, sums + r * box.stride);

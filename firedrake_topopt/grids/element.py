@@ -59,6 +59,8 @@ class GridElement:
             self._printed[key] = PrintedLaw(*key)
         grid = self.grid
         self._printed[key].evaluate(grid.comm, grid.present, self.phase_at_points(), *outputs)
+        for output in outputs if grid.weight_stride else ():
+            output *= grid.weights
 
     def _displace(self, u: np.ndarray) -> tuple[np.ndarray, ...]:
         """The arguments with which every kernel starts."""
@@ -114,7 +116,8 @@ class GridElement:
 
     def _sample(self, u: np.ndarray, normal: float, sums: np.ndarray | None) -> Samples:
         samples = Samples(self.grid.zeros(self.points), self.grid.zeros(self.points))
-        self._kernels.sample(*self._displace(u), self._u, normal, *samples, sums)
+        weights = self.grid.weights, self.grid.weight_stride
+        self._kernels.sample(*self._displace(u), *weights, self._u, normal, *samples, sums)
         samples.von_mises_squared[:] *= self.unit**2
         samples.work[:] *= self.unit
         return samples

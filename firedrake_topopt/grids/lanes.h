@@ -67,6 +67,12 @@ INLINE void to_values(vec v[N])
     }
 }
 
+/* Of monomial m, without its sign. */
+INLINE real size_at_points(int m)
+{
+    return (m & 1 ? GAUSS : 1) * (m & 2 ? GAUSS : 1) * (m & 4 ? GAUSS : 1);
+}
+
 /* From the corners to the Gauss points. It is symmetric, so it also sums N_a(q) v_q for each a. */
 INLINE void interpolate(vec v[N])
 {

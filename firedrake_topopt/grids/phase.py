@@ -23,7 +23,7 @@ class GridPhase:
         weight = grid.cell_volume / 2**grid.dimension
         factors = gradient * self._gradient, weight * well, weight * square
         value = self._kernels.smooth_terms(
-            grid.layout, grid.present, *factors, grid.consistent(phi), residual
+            grid.layout, grid.weights, grid.weight_stride, *factors, grid.consistent(phi), residual
         )
         return grid.comm.allreduce(value), grid.rows(grid.sum_up(residual))
 

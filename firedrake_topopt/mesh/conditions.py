@@ -9,6 +9,7 @@ from ..errors import ProblemError
 from ..problem import Problem
 from ..problem.tables import LOAD_KINDS, Limit, Region
 from ..problem.where import Selection
+from ..solids.selection import select
 from .geometry import Geometry
 from .loads import LoadCase, load_cases, vector
 from .notches import notch_factors
@@ -73,8 +74,12 @@ class Conditions:
 
 
 def build_conditions(
-    problem: Problem, geometry: Geometry, also_fixed: np.ndarray | None = None
+    problem: Problem,
+    geometry: Geometry,
+    also_fixed: np.ndarray | None = None,
+    for_design: bool = True,
 ) -> Conditions:
+    """Unless `for_design`, no region is kept."""
     _check_dimension(problem, geometry.dimension)
     fixed, skew, motion = supports_of(problem, geometry)
     if also_fixed is not None:
@@ -83,14 +88,15 @@ def build_conditions(
     for index, spring in enumerate(problem.spring):
         key = f"spring[{index}]"
         stiffness = vector(spring.stiffness, geometry.dimension, f"{key}.stiffness")
-        springs += np.outer(Selected(geometry, spring.where, key).shares(), stiffness)
+        springs += np.outer(select(geometry, spring.where, key).shares(), stiffness)
     if problem.port is not None:
         direction = vector(problem.port.direction, geometry.dimension, "port.direction")
-        shares = Selected(geometry, problem.port.where, "port").shares()
+        shares = select(geometry, problem.port.where, "port").shares()
         port = np.outer(shares, direction / np.linalg.norm(direction))
         if not geometry.any_node(port * ~fixed):
             raise ProblemError("port.where: the supports hold it still")
-    kept, cases = _kept(problem, geometry), _working_cases(problem, geometry, fixed, motion)
+    kept = _kept(problem, geometry) if for_design else np.full(len(fixed), np.nan)
+    cases = _working_cases(problem, geometry, fixed, motion)
     places = [
         _limit_shares(limit, geometry, f"limit[{i}]") for i, limit in enumerate(problem.limit)
     ]
@@ -105,7 +111,7 @@ def build_conditions(
         skew,
     )
     require_supported(geometry, fixed | (springs > 0), skew)
-    if problem.design.solid_under_loads:
+    if for_design and problem.design.solid_under_loads:
         touched = (conditions.loaded | port.any(axis=1))[geometry.cells].any(axis=1)
         nodes = np.unique(geometry.cells[touched])
         conditions.kept[nodes[conditions.kept[nodes] != 0]] = 1
@@ -157,7 +163,7 @@ def _working_cases(
 
 def _kept(problem: Problem, geometry: Geometry) -> np.ndarray:
     def places(name: str, regions: tuple[Region, ...]) -> list[Selected]:
-        return [Selected(geometry, r.where, f"{name}[{i}]") for i, r in enumerate(regions)]
+        return [select(geometry, r.where, f"{name}[{i}]") for i, r in enumerate(regions)]
 
     solids, voids = places("solid", problem.solid), places("void", problem.void)
     kept = np.full(len(geometry.points), np.nan)
@@ -208,7 +214,7 @@ def _check_room(problem: Problem, geometry: Geometry, kept: np.ndarray) -> None:
 
 
 def _limit_shares(limit: Limit, geometry: Geometry, key: str) -> np.ndarray:
-    place = Selected(geometry, limit.where or Selection(), key)
+    place = select(geometry, limit.where or Selection(), key)
     if limit.displacement is not None:
         if limit.direction is not None:
             vector(limit.direction, geometry.dimension, f"{key}.direction")

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..problem.where import AXES
-from .geometry import components
 from .selection import Selected
+from .vectors import spatial, unit
 
 _ROUNDNESS = 0.01  # how far a node may lie off the cylinder, over its radius
 _LEAST_BEND = 1e-3  # the variance of the normals, below which a face is flat
@@ -23,16 +23,29 @@ class Frames(NamedTuple):
     def tangential(self) -> np.ndarray:
         return np.cross(self.axial, self.radial)
 
+    def among(self, nodes: np.ndarray) -> "Frames":
+        return Frames(*(array[np.isin(self.nodes, nodes)] for array in self))
+
+
+class Cylinder(NamedTuple):
+    centre: np.ndarray  # a point of the axis
+    axis: np.ndarray
+    radius: float
+
+    def is_like(self, other: "Cylinder") -> bool:
+        apart = np.linalg.norm(np.cross(other.centre - self.centre, self.axis))
+        near = apart + abs(other.radius - self.radius) < _ROUNDNESS * self.radius
+        return bool(near and abs(self.axis @ other.axis) > 0.9999)
+
 
 def frames_of(place: Selected, need: str) -> Frames:
-    """At all the place's nodes, or an error that says what had the `need`."""
-    geometry, where = place.geometry, place.where
+    """At all the nodes in the place's reach, or an error that says what had the `need`."""
+    geometry, where, wanted = place.geometry, place.where, place.reach()
     if given := where.cylinder or (where.sphere if geometry.dimension == 2 else None):
         axis = getattr(given, "axis", "z")
         axis = np.eye(3)[AXES.index(axis)] if isinstance(axis, str) else np.array(axis)
-        nodes, centre = place.nodes(), _spatial(np.array([given.center]))[0]
-        return _frames(nodes, _spatial(geometry.points[nodes]) - centre, unit(axis))
-    wanted, frames = place.nodes(), fitted_frames(place)
+        return _frames(wanted, spatial(geometry.points[wanted] - given.center), unit(axis))
+    frames = fitted_frames(place)
     if geometry.anywhere(len(frames.nodes) < len(wanted)):
         place.fail(
             f"{need} needs a cylinder, such as a bore, and this is not one. Select its wall "
@@ -44,34 +57,10 @@ def frames_of(place: Selected, need: str) -> Frames:
 def fitted_frames(place: Selected) -> Frames:
     """At the nodes of those connected parts of the place's boundary that are cylinders."""
     geometry, found = place.geometry, [Frames(np.zeros(0, int), *np.zeros((2, 0, 3)))]
-    facets = () if geometry.grid or geometry.patch else place.facets()
-    if len(facets):
-        facets = np.asarray(facets)
-        labels = components(facets[:, :1].repeat(facets.shape[1]), facets.ravel())[facets[:, 0]]
-        for label in np.unique(labels):
-            nodes = np.unique(facets[labels == label])
-            points = _spatial(geometry.points[nodes])
-            normals = _spatial(facet_normals(geometry.points[facets[labels == label]]))
-            if fit := _fitted(points, normals, geometry.dimension == 2):
-                chosen = place.node_mask[nodes]
-                found.append(_frames(nodes[chosen], points[chosen] - fit[0], fit[1]))
+    for points, normals, nodes in place.walls():
+        if fit := fitted_cylinder(spatial(points), spatial(normals), geometry.dimension == 2):
+            found.append(_frames(nodes, spatial(geometry.points[nodes]) - fit.centre, fit.axis))
     return Frames(*map(np.concatenate, zip(*found, strict=True)))
-
-
-def facet_normals(corners: np.ndarray) -> np.ndarray:
-    """Of unit length, from corners [facet, corner, axis]."""
-    if corners.shape[2] == 2:
-        return unit((corners[:, 1] - corners[:, 0])[:, ::-1] * [1, -1])
-    return unit(np.cross(corners[:, 2] - corners[:, 0], corners[:, -1] - corners[:, 1]))
-
-
-def unit(vectors: np.ndarray) -> np.ndarray:
-    """Zero stays zero."""
-    return vectors / np.linalg.norm(vectors, axis=-1, keepdims=True).clip(1e-300)
-
-
-def _spatial(vectors: np.ndarray) -> np.ndarray:
-    return np.pad(vectors, [(0, 0), (0, 3 - vectors.shape[1])])
 
 
 def _frames(nodes: np.ndarray, offsets: np.ndarray, axis: np.ndarray) -> Frames:
@@ -79,10 +68,7 @@ def _frames(nodes: np.ndarray, offsets: np.ndarray, axis: np.ndarray) -> Frames:
     return Frames(nodes, unit(across), np.tile(axis, (len(nodes), 1)))
 
 
-def _fitted(
-    points: np.ndarray, normals: np.ndarray, flat: bool
-) -> tuple[np.ndarray, np.ndarray] | None:
-    """A point of the axis, and its direction."""
+def fitted_cylinder(points: np.ndarray, normals: np.ndarray, flat: bool) -> Cylinder | None:
     from scipy.optimize import least_squares
 
     spreads, directions = np.linalg.eigh(normals.T @ normals / len(normals))
@@ -105,4 +91,4 @@ def _fitted(
     if abs(best.fun).max() > _ROUNDNESS * min(radii(best.x).mean(), 1):
         return None
     centre, axis = axis_of(best.x)
-    return origin + size * centre, axis
+    return Cylinder(origin + size * centre, axis, float(size * radii(best.x).mean()))

@@ -1,6 +1,6 @@
 """A Firedrake mesh whose nodes know their numbers in the whole Geometry."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, cached_property
 
 import firedrake
@@ -13,7 +13,8 @@ from ..errors import ProblemError
 from ..parallel import from_root
 from .conditions import Conditions
 from .geometry import Geometry, Lattice
-from .shapes import HEXAHEDRON, TETRAHEDRON
+from .nearest import nearest
+from .shapes import HEXAHEDRON, TETRAHEDRON, shape_of
 
 # DMPlex numbers the base of a 3D cell the other way round.
 PLEX_ORDER = {HEXAHEDRON: [0, 3, 2, 1, 4, 5, 6, 7], TETRAHEDRON: [0, 2, 1, 3]}
@@ -27,6 +28,7 @@ class Domain:
     grid: tuple[int, ...] | None = None  # of a box: its cells per axis
     lattice: Lattice | None = None
     part: tuple[np.ndarray, np.ndarray] | None = None  # the corners of this rank's part of a box
+    fill: np.ndarray | None = None  # of cut cells, by `own_cells`: the weight near each corner
 
     def positions(self) -> np.ndarray:
         """Of the owned nodes, in the lattice."""
@@ -40,6 +42,15 @@ class Domain:
             return nodes.values
         layers = np.arange(self.mesh.layers - 1, dtype=nodes.values.dtype)
         return (nodes.values[:, None] + layers[:, None] * nodes.offset).reshape(-1, nodes.arity)
+
+    def scatter_by_cells(self, geometry: Geometry | None, values: np.ndarray | None) -> np.ndarray:
+        """The rows for `own_cells` of an array that rank 0 holds for the Geometry's cells."""
+        points, comm = self.mesh.coordinates.dat.data_ro_with_halos, self.mesh.comm
+        middles = comm.gather(points[self.own_cells()].mean(axis=1))
+        if geometry is None or values is None:
+            return comm.scatter(None)
+        rows = nearest(geometry.points[geometry.cells].mean(axis=1), np.concatenate(middles))[1]
+        return comm.scatter(np.split(values[rows], np.cumsum(list(map(len, middles)))[:-1]))
 
     def fetch(self, owned: np.ndarray, numbers: np.ndarray) -> np.ndarray:
         """A scalar field at any nodes, from the ranks that own them."""
@@ -95,8 +106,8 @@ def distribute(geometry: Geometry | None, comm: MPI.Comm) -> Domain:
         labels[:, 0] = np.arange(len(labels))
         parts = _bisect(geometry.points[cells[:, 0]], np.arange(len(cells)), comm.size)
         sizes, order = [len(part) for part in parts], np.concatenate(parts).astype(np.int32)
-    dimension, lattice, smallest = comm.bcast(
-        geometry and (geometry.dimension, geometry.lattice, min(sizes or []))
+    dimension, lattice, is_cut, smallest = comm.bcast(
+        geometry and (geometry.dimension, geometry.lattice, geometry.is_cut, min(sizes or []))
     )
     if not smallest:
         raise ProblemError(f"mesh: has fewer cells than the {comm.size} ranks")
@@ -108,7 +119,16 @@ def distribute(geometry: Geometry | None, comm: MPI.Comm) -> Domain:
     )
     domain = Domain(mesh, mesh.coordinates.dat.data_ro[:, 0].round().astype(int), lattice=lattice)
     mesh.coordinates.dat.data[:] = domain.scatter(geometry.points if geometry else None)
-    return domain
+    return _with_fill(domain, geometry) if is_cut else domain
+
+
+def _with_fill(domain: Domain, geometry: Geometry | None) -> Domain:
+    """Firedrake turns each cell as it pleases."""
+    fill = domain.scatter_by_cells(geometry, geometry.fill if geometry else None)
+    corners = domain.mesh.coordinates.dat.data_ro_with_halos[domain.own_cells()]
+    sides, shape = corners > corners.mean(axis=1, keepdims=True), shape_of(*corners.shape[:0:-1])
+    order = np.argsort(shape.in_firedrake)[sides @ 2 ** np.arange(shape.dimension)[::-1]]
+    return replace(domain, fill=np.take_along_axis(fill, order, axis=1))
 
 
 def _bisect(positions: np.ndarray, cells: np.ndarray, count: int) -> list[np.ndarray]:

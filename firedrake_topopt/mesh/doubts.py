@@ -6,8 +6,9 @@ from math import isclose
 
 from ..errors import ProblemError
 from ..problem import Problem
+from ..solids.doubts import solid_warnings
+from ..solids.selection import select
 from .geometry import Geometry
-from .selection import Selected
 from .touching import touching_warnings
 
 log = logging.getLogger(__name__)
@@ -15,9 +16,10 @@ log = logging.getLogger(__name__)
 
 def mesh_warnings(problem: Problem, geometry: Geometry) -> list[str]:
     warnings = [*geometry.facts.warnings, *touching_warnings(geometry)]
+    warnings += solid_warnings(problem, geometry)
     for key, where in problem.selections.items():
         with suppress(ProblemError):  # it comes again, after the warnings that may explain it
-            warnings += Selected(geometry, where, key).warnings
+            warnings += select(geometry, where, key).warnings if geometry.groups else []
     thickness, in_deck = problem.mesh.thickness or 1.0, geometry.facts.thicknesses
     unit = " m" * problem.has_units
     if not all(isclose(thickness, other, rel_tol=1e-6) for other in in_deck):

@@ -6,6 +6,7 @@ import numpy as np
 
 from .geometry import Geometry
 from .shapes import LINE, TRIANGLE, Shape
+from .vectors import unit
 
 Spans = Mapping[int, tuple[float, float]]
 
@@ -31,6 +32,13 @@ def facet_integrals(
         areas[index], directed[index] = _over_outline(outline, shape)
     by_axis = [geometry.to_nodes(facets, directed[..., i]) for i in range(geometry.dimension)]
     return geometry.to_nodes(facets, areas), np.column_stack(by_axis)
+
+
+def facet_normals(corners: np.ndarray) -> np.ndarray:
+    """Of unit length, from corners [facet, corner, axis]."""
+    if corners.shape[2] == 2:
+        return unit((corners[:, 1] - corners[:, 0])[:, ::-1] * [1, -1])
+    return unit(np.cross(corners[:, 2] - corners[:, 0], corners[:, -1] - corners[:, 1]))
 
 
 def _normals(tangents: np.ndarray) -> np.ndarray:

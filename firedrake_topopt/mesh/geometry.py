@@ -16,6 +16,9 @@ from .shapes import Shape, shape_of
 if TYPE_CHECKING:
     from mpi4py import MPI
 
+    from ..solids.skin import Skin
+    from ..solids.slicing import Pieces
+
 _LEAST_FILL = 0.02  # of its bounding box, for a mesh to be worth treating as a grid
 
 
@@ -79,6 +82,9 @@ class Geometry:
     grid: tuple[int, ...] | None = None  # of a box: its cells per axis; nodes are in C order
     facts: FileFacts = FileFacts()
     patch: Patch | None = None
+    skin: "Skin | None" = None  # of the solid that the cells fill
+    fill: np.ndarray | None = None  # if that cuts them: each Gauss point's weight, 1 when whole
+    pieces_of_skin: "Pieces | None" = None  # in each of the cut cells
 
     @property
     def dimension(self) -> int:
@@ -126,11 +132,9 @@ class Geometry:
         """If all cells are equal boxes along the axes, joined wherever they touch."""
         if self.shape.is_simplex:
             return None
-        sizes = np.ptp(self.bounds, axis=0)
-        cells = np.rint(sizes / np.ptp(self.points[self.cells[0]], axis=0))
-        if len(self.cells) < _LEAST_FILL * cells.prod():
+        lattice = self.like_first_cell
+        if len(self.cells) < _LEAST_FILL * lattice.cells.prod(dtype=float):
             return None
-        lattice = Lattice(self.bounds[0], sizes / cells, cells.astype(int))
         positions = lattice.positions(self.points)
         if abs((self.points - lattice.origin) / lattice.spacing - positions).max() > 1e-5:
             return None
@@ -141,11 +145,30 @@ class Geometry:
         return lattice if distinct and np.all(np.ptp(corners, axis=1) == 1) else None
 
     @cached_property
+    def like_first_cell(self) -> Lattice:
+        """The grid of such cells that fills the bounds."""
+        sizes = np.ptp(self.bounds, axis=0)
+        cells = np.rint(sizes / np.ptp(self.points[self.cells[0]], axis=0))
+        return Lattice(self.bounds[0], sizes / cells, cells.astype(int))
+
+    @cached_property
+    def cell_at(self) -> np.ndarray:
+        """For each place in that grid, the number of the cell there, or -1."""
+        lattice, numbers = self.like_first_cell, np.full(self.like_first_cell.cells, -1, np.int32)
+        numbers[tuple(lattice.positions(self.points[self.cells[:, 0]]).T)] = range(len(self.cells))
+        return numbers
+
+    @property
+    def is_cut(self) -> bool:
+        return self.fill is not None
+
+    @cached_property
     def corner_volumes(self) -> np.ndarray:
         """The integral of each shape function, indexed [cell, corner]."""
         points, weights = self.shape.quadrature
-        distinct = self.cells[:1] if self.grid else self.cells
+        distinct = self.cells[:1] if self.grid or self.is_cut else self.cells
         volumes = _determinants(self.points[distinct], self.shape) * weights
+        volumes = volumes if self.fill is None else volumes * self.fill
         return np.broadcast_to(volumes @ self.shape.values(points), self.cells.shape)
 
     @cached_property
@@ -159,6 +182,9 @@ class Geometry:
     @cached_property
     def cell_sizes(self) -> np.ndarray:
         """The edge of a cube cut into such cells, which is about the distance between nodes."""
+        if self.is_cut:
+            size = self.like_first_cell.spacing.prod() ** (1 / self.dimension)
+            return np.full(len(self.cells), size)
         return (self.cell_volumes / self.shape.quadrature[1].sum()) ** (1 / self.dimension)
 
     @cached_property
@@ -192,7 +218,8 @@ class Geometry:
 
         fields = {name: moved(groups) for name, groups in self.fields.items()}
         facts = replace(self.facts, tied=numbers[self.facts.tied])
-        return Geometry(points, numbers[self.cells], moved(self.groups), fields, facts=facts)
+        cells, groups = numbers[self.cells], moved(self.groups)
+        return replace(self, points=points, cells=cells, groups=groups, fields=fields, facts=facts)
 
     def numbered_as(self, other: "Geometry") -> "Geometry":
         """With the other's points, if they are the same in any order."""
@@ -239,6 +266,11 @@ class Geometry:
         """A label for each cell, shared by cells that hang together through facets or ties."""
         if self.grid:
             return np.zeros(len(self.cells), dtype=int)
+        if self.is_cut:  # the same, and much quicker
+            from scipy.ndimage import label
+
+            present = self.cell_at >= 0
+            return label(present)[0][present][np.argsort(self.cell_at[present])] - 1
         facets = self._facet_labels
         owners = np.arange(len(facets)) // len(self.shape.facets)
         # Tied tetrahedra may share nodes only, where their diagonals cross.

@@ -12,15 +12,12 @@ from vtkmodules.vtkFiltersGeneral import vtkDataSetTriangleFilter
 from .geometry import Geometry
 from .nearest import nearest
 from .shapes import Shape, shape_of
-
-
-def _cloud_points(coordinates: np.ndarray) -> np.ndarray:
-    return np.pad(coordinates, [(0, 0), (0, 3 - coordinates.shape[1])])
+from .vectors import spatial
 
 
 def _cloud(coordinates: np.ndarray) -> Any:
     points, grid = vtkPoints(), vtkUnstructuredGrid()
-    points.SetData(numpy_to_vtk(_cloud_points(coordinates), deep=True))
+    points.SetData(numpy_to_vtk(spatial(coordinates), deep=True))
     grid.SetPoints(points)
     return grid
 
@@ -90,12 +87,15 @@ def simplices_of(geometry: Geometry) -> np.ndarray:
     return np.where(inverted[:, None], cells[:, [1, 0, *range(2, cells.shape[1])]], cells)
 
 
-def closest_on(points: np.ndarray, faces: np.ndarray, queries: np.ndarray) -> np.ndarray:
-    """For each query, the closest point of these triangles, or of these lines in 2D."""
+def closest_facets(
+    points: np.ndarray, facets: np.ndarray, queries: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """For each query, the closest point of these triangles or in 2D lines, and which it is on."""
     locator, found = vtkStaticCellLocator(), np.zeros((len(queries), 3))
-    locator.SetDataSet(_as_grid(points, faces, shape_of(faces.shape[1] - 1, faces.shape[1])))
+    locator.SetDataSet(_as_grid(points, facets, shape_of(facets.shape[1] - 1, facets.shape[1])))
     locator.BuildLocator()
-    unused = reference(0), reference(0), reference(0.0)
-    for query, closest in zip(_cloud_points(queries).tolist(), found, strict=True):
-        locator.FindClosestPoint(query, closest, *unused)
-    return found[:, : queries.shape[1]]
+    facet, unused, rows = reference(0), (reference(0), reference(0.0)), []
+    for query, closest in zip(spatial(queries).tolist(), found, strict=True):
+        locator.FindClosestPoint(query, closest, facet, *unused)
+        rows.append(int(facet))
+    return found[:, : queries.shape[1]], np.array(rows, dtype=int)

@@ -9,6 +9,7 @@ from ..errors import ProblemError
 from ..problem import Problem
 from ..problem.tables import Load
 from ..problem.where import Selection
+from ..solids.selection import select
 from .cylinders import frames_of
 from .geometry import Geometry
 from .selection import Selected
@@ -52,7 +53,7 @@ def load_cases(problem: Problem, geometry: Geometry) -> list[LoadCase]:
     scatter = []
     for index, load in enumerate(problem.load):
         key, weight = f"load[{index}]", weights.get(load.case, 1.0)
-        place = Selected(geometry, load.where or Selection(), key)
+        place = select(geometry, load.where or Selection(), key)
         case = cases.setdefault(load.case, LoadCase(load.case, weight, nothing(), nothing()))
         if load.body_force is not None or load.gravity is not None:
             case.body_force[:] += _body_force(load, place, problem)

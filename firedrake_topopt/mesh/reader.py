@@ -6,11 +6,13 @@ from pathlib import Path
 import numpy as np
 
 from ..errors import ProblemError
-from ..problem.tables import Mesh
-from ..problem.units import to_si
+from ..problem import Problem
+from ..problem.files import is_solid, names_its_unit
 from ..readers import read_mesh
 from ..readers.record import MeshFile, joined
 from ..readers.source import LineError
+from ..solids.filling import Afford, filled
+from ..solids.reading import read_skin
 from .geometry import DegenerateCells, FileFacts, Geometry, label_entities, right_handed
 from .groups import Grouping
 from .ties import join_ties
@@ -19,11 +21,17 @@ log = logging.getLogger(__name__)
 _PLURALS = {"tetra": "tetrahedra", "hexahedron": "hexahedra"}
 
 
-def geometry_of(mesh: Mesh) -> Geometry:
-    """The file that a problem names, in the units of its results."""
+def geometry_of(problem: Problem, afford: Afford = lambda *_: None) -> Geometry:
+    """The file that it names, in the units of its results. See `filled` for `afford`."""
+    mesh = problem.mesh
     if mesh.file is None:
         raise ProblemError("mesh: give size and cells, or file")
-    return read_geometry(mesh.file, to_si(f"1 {mesh.unit}", "length") if mesh.unit else 1.0)
+    scale = problem.scale_of(mesh.file)
+    if not is_solid(mesh.file):
+        return read_geometry(mesh.file, scale)
+    if names_its_unit(mesh.file) and not problem.has_units:
+        log.info("%s is read in millimetres, so the problem's lengths are too.", mesh.file.name)
+    return filled(read_skin(mesh.file, scale, "mesh.file"), mesh.cell_size, mesh.fill, afford)
 
 
 def read_geometry(path: Path, scale: float = 1.0) -> Geometry:

@@ -1,20 +1,30 @@
 """Turning a `where` into nodes, cells or weights."""
 
 import unicodedata
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from functools import cached_property
 from itertools import combinations
-from typing import NoReturn, TypeVar
+from typing import NamedTuple, NoReturn, TypeVar
 
 import numpy as np
 
 from ..errors import ProblemError
 from ..problem.base import unknown
 from ..problem.where import AXES, Cylinder, Selection, Sphere
-from .facets import facet_integrals
-from .geometry import Geometry, Group, label_entities
+from ..solids.regions import facets_of_faces, regions_of
+from .facets import facet_integrals, facet_normals
+from .geometry import Geometry, Group, components, label_entities
+from .nearest import nearest
 
 T = TypeVar("T")
+
+
+class Wall(NamedTuple):
+    """A connected part of a place's boundary."""
+
+    points: np.ndarray  # that lie on it
+    normals: np.ndarray  # of its facets
+    nodes: np.ndarray  # that it acts on
 
 
 def _folded(name: str) -> str:
@@ -43,6 +53,7 @@ class Selected:
             self.fail(f"center needs {geometry.dimension} numbers")
         self.warnings: list[str] = []
         self.group = self._group()
+        self.regions = regions_of(geometry, where, key, self.fail)
 
     def fail(self, cause: str) -> NoReturn:
         raise ProblemError(f"{self.key}.where: {cause}")
@@ -55,6 +66,8 @@ class Selected:
         return known[str(name) if str(name) in known else alike[0]]
 
     def _group(self) -> Group | None:
+        if self.where.face is not None:
+            facets_of_faces(self.geometry, self.where, self.fail)  # which a mesh has not
         kind, names, known = "group", self.where.group, self.geometry.groups
         if self.where.field is not None:
             known = self._find("cell field", self.where.field, self.geometry.fields)
@@ -96,18 +109,42 @@ class Selected:
             for axis, span in self.where.spans.items()
         )
         _, best = min(geometry.from_all((np.min(miss), points[np.argmin(miss)].tolist())))
-        nearest = ", ".join(f"{value:.9g}" for value in best)
-        hint = f"; the nearest node is ({nearest})" if self.where.spans else ""
+        node = ", ".join(f"{value:.9g}" for value in best)
+        hint = f"; the nearest node is ({node})" if self.where.spans else ""
         self.fail(f"matches nothing; the mesh has {ranges}{hint}")
 
     def contains(self, points: np.ndarray, margin: float) -> np.ndarray:
         """Which points lie in the ranges and round shapes, once these grow by `margin`."""
-        inside = np.ones(points.shape[:-1], dtype=bool)
+        inside = self.in_rounds(points, margin)
         for axis, (low, high) in self.where.spans.items():
             inside &= (points[..., axis] >= low - margin) & (points[..., axis] <= high + margin)
+        return inside
+
+    def in_rounds(self, points: np.ndarray, margin: float) -> np.ndarray:
+        inside = np.ones(points.shape[:-1], dtype=bool)
         for shape in self.rounds:
             inside &= _distance(points, shape) <= shape.radius + margin
         return inside
+
+    @cached_property
+    def _in_regions(self) -> np.ndarray:
+        """The share of each cell's material in the solids' regions, by its Gauss points."""
+        geometry, shape = self.geometry, self.geometry.shape
+        if not self.regions:
+            return np.ones(len(geometry.cells))
+        samples = shape.values(shape.quadrature[0]) @ geometry.points[geometry.cells]
+        inside = np.all([holds(samples) for holds in self.regions], axis=0)
+        if geometry.fill is None:
+            return inside.mean(axis=1)
+        # A cut cell's points may lie outside the solid, and so in no body. The nearest then counts.
+        assert geometry.skin
+        cut, counted = geometry.fill.min(axis=1) < 1, np.ones(inside.shape, dtype=bool)
+        counted[cut] = geometry.skin.contains(samples[cut])
+        shares = (inside & counted).sum(axis=1) / counted.sum(axis=1).clip(1)
+        if (slivers := ~counted.any(axis=1)).any():
+            closest = nearest(samples[counted], samples[slivers].mean(axis=1))[1]
+            shares[slivers] = inside[counted][closest]
+        return shares
 
     @cached_property
     def _candidates(self) -> np.ndarray:
@@ -116,12 +153,16 @@ class Selected:
         chosen = np.full(len(geometry.points), group is None)
         if group is not None:
             chosen[group.nodes if len(group.nodes) else geometry.cells[group.cells]] = True
-        for shape in self.rounds:
-            chosen &= _distance(geometry.points, shape) <= shape.radius + geometry.tolerance
-        return chosen
+        if self.regions:
+            core = geometry.cells[self._in_regions > 0.5]
+            chosen &= np.bincount(core.ravel(), minlength=len(chosen)) > 0
+        return chosen & self.in_rounds(geometry.points, geometry.tolerance)
 
     @cached_property
     def node_mask(self) -> np.ndarray:
+        return self._exact_nodes()
+
+    def _exact_nodes(self) -> np.ndarray:
         return self._candidates & self.contains(self.geometry.points, self.geometry.tolerance)
 
     def nodes(self) -> np.ndarray:
@@ -144,10 +185,9 @@ class Selected:
     def _group_cells(self) -> np.ndarray:
         group = self.group
         if group is None:
-            return np.arange(len(self.geometry.cells))
-        if len(group.cells):
-            return group.cells
-        return self.geometry.cells_at(group.nodes)
+            return np.flatnonzero(self._in_regions)
+        cells = group.cells if len(group.cells) else self.geometry.cells_at(group.nodes)
+        return cells[self._in_regions[cells] > 0]
 
     def cells(self) -> np.ndarray:
         """Every cell that the region reaches into, so that a thin region never vanishes."""
@@ -169,13 +209,14 @@ class Selected:
         """The cells whose middle is in the region."""
         chosen = self._group_cells()
         middles = self.geometry.points[self.geometry.cells[chosen]].mean(axis=1)
-        return chosen[self.contains(middles, -self.geometry.tolerance)]
+        inside = self.contains(middles, -self.geometry.tolerance)
+        return chosen[inside & (self._in_regions[chosen] > 0.5)]
 
     def volume_weights(self) -> np.ndarray:
         """The integral of each node's shape function over the region."""
         geometry, chosen = self.geometry, self._group_cells()
         cells = geometry.cells[chosen]
-        share = np.nan_to_num(self._overlap(cells))
+        share = np.nan_to_num(self._overlap(cells)) * self._in_regions[chosen]
         for shape in self.rounds:
             samples = geometry.shape.values(geometry.shape.quadrature[0]) @ geometry.points[cells]
             share *= (_distance(samples, shape) <= shape.radius).mean(axis=1)
@@ -200,6 +241,26 @@ class Selected:
             wanted &= np.isin(own[first], named)
         return facets[first[wanted]]
 
+    def reach(self) -> np.ndarray:
+        """The nodes that it may hold or load."""
+        return self.nodes()
+
+    def normals_at_corners(self) -> tuple[np.ndarray, np.ndarray]:
+        """Each corner of each of its facets, and that facet's normal."""
+        facets = self.facets()
+        return facets.ravel(), facet_normals(self.geometry.points[facets]).repeat(
+            facets.shape[1], 0
+        )
+
+    def walls(self) -> Iterator[Wall]:
+        """None on a box, where all are flat."""
+        points = self.geometry.points
+        if not self.geometry.grid and len(facets := self.facets()):
+            labels = components(facets[:, :1].repeat(facets.shape[1]), facets.ravel())[facets[:, 0]]
+            for label in np.unique(labels):
+                nodes = np.unique(own := facets[labels == label])
+                yield Wall(points[nodes], facet_normals(points[own]), nodes[self.node_mask[nodes]])
+
     def _edge_weights(self) -> np.ndarray:
         geometry = self.geometry
         facets = geometry.facets_of(geometry.cells[~np.isnan(self._overlap(geometry.cells))])
@@ -213,7 +274,7 @@ class Selected:
 
     def shares(self) -> np.ndarray:
         """How a total spreads over the nodes: evenly on the first kind of place that exists."""
-        named_cells = self.group is not None and not len(self.group.nodes)
+        named_cells = not len(self.group.nodes) if self.group else bool(self.regions)
         named_nodes = self.group is not None and not named_cells
         places = [
             self.volume_weights,

@@ -9,11 +9,12 @@ from ..errors import ProblemError
 from ..problem import Problem
 from ..problem.tables import Support
 from ..problem.where import AXES
-from .cylinders import facet_normals, fitted_frames, frames_of, unit
-from .facets import facet_integrals
+from ..solids.selection import select
+from .cylinders import fitted_frames, frames_of
 from .geometry import Geometry
 from .loads import vector
 from .selection import Selected
+from .vectors import unit
 
 _SMOOTH = np.cos(np.radians(25))  # of a facet's normal to the mean at its node; else an edge
 _APART = 0.02  # two directions count as one below this eigenvalue, or about 11 degrees
@@ -60,7 +61,7 @@ def _at_any(geometry: Geometry, nodes: np.ndarray) -> bool:
 def _holds(problem: Problem, geometry: Geometry) -> Iterator[_Hold]:
     dimension = geometry.dimension
     for index, support in enumerate(problem.support):
-        place = Selected(geometry, support.where, key := f"support[{index}]")
+        place = select(geometry, support.where, key := f"support[{index}]")
         moved = vector(support.displacement or (0.0,) * dimension, dimension, f"{key}.displacement")
         hold = _Hold(key, place.nodes(), _held(support, place), moved)
         felt = abs(hold.held @ moved).max(axis=1) > 1e-6 * abs(moved).max()
@@ -68,7 +69,7 @@ def _holds(problem: Problem, geometry: Geometry) -> Iterator[_Hold]:
             raise ProblemError(f"{key}.displacement: has no part in the directions that fix holds")
         yield hold
     for index, symmetry in enumerate(problem.symmetry):
-        place = Selected(geometry, symmetry.where, f"symmetry[{index}]")
+        place = select(geometry, symmetry.where, f"symmetry[{index}]")
         nodes, (normal, position) = place.nodes(), symmetry.plane
         side = geometry.bounds[:, normal] - position
         if side.min() < -geometry.tolerance and side.max() > geometry.tolerance:
@@ -89,7 +90,7 @@ def _held(support: Support, place: Selected) -> np.ndarray:
         elif name == "normal":
             sums += _normal_to(place)
         else:
-            frames = frames_of(place, f"fix = {name!r}")
+            frames = frames_of(place, f"fix = {name!r}").among(nodes)
             along = getattr(frames, name)[:, :dimension]
             sums[np.searchsorted(nodes, frames.nodes)] += _squares(along)
     return projectors(sums)
@@ -101,18 +102,18 @@ def _squares(vectors: np.ndarray) -> np.ndarray:
 
 def _normal_to(place: Selected) -> np.ndarray:
     """At an edge, to both faces. A cylinder has its true normal, or its facets would jam it."""
-    geometry, nodes, facets = place.geometry, place.nodes(), place.facets()
-    areas, sums = facet_integrals(geometry, facets, place.where.spans)
+    geometry, nodes = place.geometry, place.nodes()
+    areas, sums = place.surface_weights()
     if not geometry.any_node(areas):
         place.fail("holds no part of the boundary, so it has no normal")
-    means, normals = unit(sums), facet_normals(geometry.points[facets])
-    corner = np.isin(facets, nodes)
-    rows, own = np.searchsorted(nodes, facets[corner]), normals[np.nonzero(corner)[0]]
+    means, (corners, normals) = unit(sums), place.normals_at_corners()
+    chosen = np.isin(corners, nodes)
+    rows, own = np.searchsorted(nodes, corners[chosen]), normals[chosen]
     held, spread = _squares(means[nodes]), np.zeros((len(nodes), *[geometry.dimension] * 2))
     np.add.at(spread, rows, _squares(own))
-    edges = np.unique(rows[np.einsum("ni,ni->n", own, means[facets[corner]]) < _SMOOTH])
+    edges = np.unique(rows[np.einsum("ni,ni->n", own, means[corners[chosen]]) < _SMOOTH])
     held[edges] = projectors(spread[edges] / np.bincount(rows)[edges, None, None] / 2)
-    round_ones = fitted_frames(place)
+    round_ones = fitted_frames(place).among(nodes)
     radial = round_ones.radial[:, : geometry.dimension]
     held[np.searchsorted(nodes, round_ones.nodes)] = _squares(radial)
     return held

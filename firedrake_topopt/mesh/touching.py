@@ -26,7 +26,7 @@ def unjoined_places(geometry: Geometry) -> np.ndarray:
 
 
 def touching_warnings(geometry: Geometry) -> list[str]:
-    if geometry.grid:
+    if geometry.grid or geometry.skin:
         return []
     remedy = "If that is not meant, merge or tie their nodes, or in Gmsh fragment the volumes."
     if len(places := unjoined_places(geometry)):

@@ -51,16 +51,16 @@ class Model:
         self.own_mechanics = " and ".join(name for name, given in own.items() if given)
 
     def _join(self, law: EasedLaw, shares: Shares, holds_volume: bool) -> None:
-        body, self.law = self.body, law
+        body, self.law, of_part = self.body, law, isinstance(shares, SharesInside)
         self.lagrangian = Lagrangian(
             body.spaces,
             law,
             self._elasticity,
-            body.loads(),
+            body.loads(of_part),
             body.density(body.springs),
             self._terms,
             stress_unit=body.material.young_modulus,
-            of_part=isinstance(shares, SharesInside),
+            of_part=of_part,
         )
         self.state = State(body, self.lagrangian.costs, holds_volume, shares)
         self.mechanics = Mechanics(self.lagrangian, law, self.state, self._on_grid)

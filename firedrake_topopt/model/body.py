@@ -1,7 +1,6 @@
 """What no design changes: the distributed mesh, its spaces, its supports and its loads."""
 
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from firedrake import Function, TensorFunctionSpace, TestFunction, TrialFunction, assemble
@@ -13,9 +12,11 @@ from ..formulations import Loads, SkewSprings
 from ..grids.block import Grid
 from ..mesh.conditions import Conditions
 from ..mesh.distributed import Domain
-from ..parallel import total
+from ..parallel import largest, total
 from ..problem import tables
 from .skew import SkewSupports
+
+_WITHIN = 0.1  # of an inner node's mass; a box's corner has an eighth
 
 
 class Body:
@@ -32,14 +33,14 @@ class Body:
     ) -> None:
         self.domain, self.conditions, self.material = domain, conditions, material
         self.comm, self.box_size = domain.mesh.comm, mesh.size
-        self.spaces = spaces = Spaces(domain.mesh, mesh.element == "patch-exact")
+        self.spaces = spaces = Spaces(domain.mesh, mesh.element == "patch-exact", domain.fill)
         self.thickness = mesh.thickness or 1.0
         self.plane = (mesh.plane or plane) if spaces.dimension == 2 else None
         self.weights = [case.weight for case in conditions.cases]
         self.free = ~conditions.fixed  # by node and direction
         self.movable = np.isnan(conditions.kept)  # the nodes whose phase may change
         self.springs = _divided(conditions.springs, self.thickness)
-        if on_grid:
+        if on_grid and domain.fill is None:
             self.masses = self.nodal_masses = self.grid.masses()
         else:
             self.masses = assemble(TestFunction(spaces.phase) * spaces.dx).dat.data_ro
@@ -56,11 +57,22 @@ class Body:
         """Of a mesh that is part of a lattice."""
         domain, lattice = self.domain, self.domain.lattice
         assert lattice
-        cells: Any = domain.part
-        if cells is None:
-            points = domain.mesh.coordinates.dat.data_ro_with_halos
-            cells = lattice.positions(points)[domain.own_cells()].min(axis=1)
-        return Grid(self.comm, lattice.cells, lattice.spacing, cells, domain.positions())
+        if domain.part:
+            return Grid(self.comm, lattice.cells, lattice.spacing, domain.part, domain.positions())
+        corners = lattice.positions(domain.mesh.coordinates.dat.data_ro_with_halos)[
+            domain.own_cells()
+        ]
+        grid = Grid(self.comm, lattice.cells, lattice.spacing, corners.min(1), domain.positions())
+        if domain.fill is not None:
+            grid.cut(corners, domain.fill)
+        return grid
+
+    @cached_property
+    def within(self) -> np.ndarray:
+        """The nodes that are not far outside a solid that cuts the cells."""
+        if self.domain.fill is None:
+            return np.ones(len(self.masses), dtype=bool)
+        return self.masses > _WITHIN * largest(self.comm, self.masses)
 
     @cached_property
     def cleared(self) -> np.ndarray:
@@ -94,12 +106,15 @@ class Body:
             for c in self.conditions.cases
         ]
 
-    def loads(self) -> list[Loads]:
+    def loads(self, of_part: bool) -> list[Loads]:
+        """A part's weight is an integral over `dx`."""
+        is_cut = self.domain.fill is not None
+        spread = (self.masses / self.nodal_masses)[:, None] if of_part and is_cut else 1.0
         return [
             Loads(
                 c.weight,
                 self.density(_divided(c.force, self.thickness)),
-                self.density(_divided(c.body_force, self.thickness)),
+                self.density(_divided(c.body_force, self.thickness * spread)),
                 self._skew_springs(c.motion),
             )
             for c in self.conditions.cases

@@ -20,6 +20,7 @@ class AtPoints(NamedTuple):
     work: np.ndarray  # stress : strain
     phi: np.ndarray
     volumes: np.ndarray  # in proportion to the points' weights; 0 for padding
+    fill: np.ndarray  # the solid's share of those
 
 
 class AroundNodes(NamedTuple):
@@ -57,20 +58,21 @@ class FormSampler:
     def at_points(self, case: int) -> AtPoints:
         spaces, (stress, strain) = self._body.spaces, self.tensors(case)
         values = von_mises_squared(stress), ufl.inner(stress, strain), self._mechanics.state.phase
-        return AtPoints(*spaces.sample(*values, abs(ufl.JacobianDeterminant(spaces.mesh))).T.copy())
+        sizes = abs(ufl.JacobianDeterminant(spaces.mesh)), spaces.filled(ufl.as_ufl(1.0))
+        return AtPoints(*spaces.sample(*values, *sizes).T.copy())
 
     def around_nodes(self, case: int) -> AroundNodes:
         spaces = self._body.spaces
         test = TestFunction(TensorFunctionSpace(spaces.mesh, "CG", 1, shape=(3, 3)))
         stress, strain = (
-            assemble(ufl.inner(tensor, test) * spaces.dx).dat.data_ro
-            for tensor in self.tensors(case)
+            assemble(ufl.inner(tensor, test) * dx).dat.data_ro
+            for tensor, dx in zip(self.tensors(case), (spaces.cell_dx, spaces.dx), strict=True)
         )
         return AroundNodes(stress, strain, self.von_mises_around_nodes(case))
 
     def von_mises_around_nodes(self, case: int) -> np.ndarray:
         spaces, stress = self._body.spaces, ufl.sqrt(von_mises_squared(self.tensors(case)[0]))
-        return assemble(stress * TestFunction(spaces.phase) * spaces.dx).dat.data_ro
+        return assemble(stress * TestFunction(spaces.phase) * spaces.cell_dx).dat.data_ro
 
 
 class GridSampler:
@@ -84,7 +86,9 @@ class GridSampler:
     def at_points(self, case: int) -> AtPoints:
         element = self._mechanics.element
         samples = element.samples(self._displacement(case), self._normal[0])
-        return AtPoints(*samples, element.phase_at_points(), element.grid.present)
+        return AtPoints(
+            *samples, element.phase_at_points(), element.grid.present, element.grid.weights
+        )
 
     def around_nodes(self, case: int) -> AroundNodes:
         element = self._mechanics.element

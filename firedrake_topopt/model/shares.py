@@ -5,7 +5,6 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-import ufl
 from firedrake import Function, TestFunction, derivative
 
 from ..materials import share
@@ -64,8 +63,7 @@ class Averaging:
 
     def __init__(self, body: Body) -> None:
         self._field, space = Function(body.spaces.phase), body.spaces.phase
-        centres = ufl.dx(domain=body.spaces.mesh, degree=1)
-        self._sums = assembler(self._field * TestFunction(space) * centres)
+        self._sums = assembler(self._field * TestFunction(space) * body.spaces.dx(degree=1))
         self._masses = self._summed(np.ones_like(body.masses)).copy()
 
     def _summed(self, values: np.ndarray) -> np.ndarray:

@@ -16,6 +16,7 @@ import numpy as np
 
 from ..errors import ProblemError
 from ..mesh.geometry import Geometry, box_cells, box_points
+from ..solids.storing import as_arrays, from_arrays
 from .storage import read_json, replacing, sync_folder, write_json
 
 if TYPE_CHECKING:
@@ -41,9 +42,12 @@ class Checkpoint:
         return read_json(self._manifest)
 
     def save_geometry(self, geometry: Geometry) -> None:
+        arrays: dict[str, Any] = {"points": geometry.points, "cells": geometry.cells}
+        arrays |= as_arrays(geometry.skin) if geometry.skin else {}
+        arrays |= {"fill": geometry.fill} if geometry.is_cut else {}
         self.folder.mkdir(exist_ok=True)
         with replacing(self.folder / "mesh.npz") as file:
-            np.savez(file, points=geometry.points, cells=geometry.cells, grid=geometry.grid or ())
+            np.savez(file, grid=geometry.grid or (), **arrays)
 
     def save_box(self, size: Sequence[float], grid: Sequence[int]) -> None:
         """The same file, a stretch at a time."""
@@ -67,8 +71,11 @@ class Checkpoint:
         return tuple(self._read("mesh.npz", ["grid"])["grid"].tolist()) or None
 
     def geometry(self) -> Geometry:
-        stored = self._read("mesh.npz", ["points", "cells"])
-        return Geometry(stored["points"], stored["cells"], grid=self.grid())
+        stored = self._read("mesh.npz", None)
+        if not {"points", "cells"} <= set(stored):
+            raise ProblemError(f"{self.folder / 'mesh.npz'}: is damaged")
+        solid: dict[str, Any] = {"skin": from_arrays(stored), "fill": stored.get("fill")}
+        return Geometry(stored["points"], stored["cells"], grid=self.grid(), **solid)
 
     def save(
         self,
@@ -140,9 +147,9 @@ class Checkpoint:
         geometry = self.geometry()
         return geometry, self.load(np.arange(len(geometry.points)), ["phase"])["phase"]
 
-    def _read(self, name: str, keys: list[str]) -> dict[str, np.ndarray]:
+    def _read(self, name: str, keys: list[str] | None) -> dict[str, np.ndarray]:
         try:
             with (self.folder / name).open("rb") as file, np.load(file) as stored:
-                return {key: stored[key] for key in keys}
+                return {key: stored[key] for key in (stored if keys is None else keys)}
         except (OSError, ValueError, KeyError, EOFError, BadZipFile) as error:
             raise ProblemError(f"{self.folder / name}: is damaged or missing ({error})") from None

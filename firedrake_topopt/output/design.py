@@ -86,7 +86,16 @@ def _mirrored(geometry: Geometry, axis: int, position: float) -> tuple[Geometry,
     points = geometry.points[source]
     points[count:, axis] = 2 * position - points[count:, axis]
     cells = np.vstack([geometry.cells, twin[geometry.cells][:, geometry.shape.mirrored]])
-    return Geometry(points, cells), source
+    skin = geometry.skin and geometry.skin.mirrored(axis, position)
+    if geometry.fill is None:
+        return Geometry(points, cells, skin=skin), source
+    # Cut cells keep their corners in the grid's order.
+    corners = np.array(geometry.shape.corners)
+    across = abs(corners[:, None] - (corners ^ np.eye(geometry.dimension, dtype=int)[axis]))
+    order = across.sum(axis=2).argmin(axis=1)
+    cells[len(geometry.cells) :] = twin[geometry.cells][:, order]
+    fill = np.vstack([geometry.fill, geometry.fill[:, order]])
+    return Geometry(points, cells, skin=skin, fill=fill), source
 
 
 def _mirrored_box(geometry: Geometry, axis: int, position: float) -> tuple[Geometry, np.ndarray]:

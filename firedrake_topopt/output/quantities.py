@@ -28,13 +28,13 @@ class Quantities:
         """
         body, squares, shares = self.body, np.zeros(1), [0.0]
         for case in range(len(body.weights)):
-            here, work, phi, volumes = self._sampler.at_points(case)
+            here, work, phi, volumes, fill = self._sampler.at_points(case)
             squares = np.maximum(squares, here, out=here)
             work *= volumes
             if whole := body.total(work):
                 shares.append(body.total(work.sum(where=phi < void)) / whole)
         envelope = np.sqrt(squares, out=squares)
-        peak, material = largest(body.comm, envelope), body.total(volumes * phi)
+        peak, material = largest(body.comm, envelope), body.total(volumes * fill * phi)
         solid = body.total((envelope * volumes).sum(where=phi > 0.5))
         return peak, solid / material if material > 0 else 0.0, max(shares)
 

@@ -24,13 +24,14 @@ def write_report(folder: Path, problem: Problem, summary: Mapping[str, Any], vie
     verdict = "Converged" if summary["converged"] else "Not converged"
     outcome = "good" if summary["converged"] and not summary["warnings"] else "warning"
     apart = ("part", "parameters", "warnings", "case_compliances")
-    viewer = Template(_resource("viewer.html"))
-    page = Template(_resource("report.html")).substitute(
+    viewer = Template(resource("viewer.html"))
+    page = Template(resource("report.html")).substitute(
+        style=resource("page.css"),
         title=escape(Path(problem.source).name),
         answers=_answers(problem, {"estimated": summary["part"]}),
-        notices=_notices([f"{verdict}: {summary['stop_reason']}."], outcome)
-        + _notices(summary["warnings"]),
-        design=viewer.substitute(script=_resource("viewer.js"), data=viewed)
+        notices=notices([f"{verdict}: {summary['stop_reason']}."], outcome)
+        + notices(summary["warnings"]),
+        design=viewer.substitute(script=resource("scene.js") + resource("viewer.js"), data=viewed)
         if viewed
         else _picture(folder / "design.png"),
         stress=_picture(folder / "stress.png"),
@@ -52,7 +53,7 @@ def add_verification(
     picture = BytesIO()
     whole = surface.mirrored(problem.symmetry_planes)
     stress_figure(whole, problem.has_units).savefig(picture, format="png", dpi=110)
-    more = _notices(found["warnings"]) + _image("verified stress", picture.getvalue())
+    more = notices(found["warnings"]) + _image("verified stress", picture.getvalue())
     block = _answers(
         problem, {"verified": found, "estimated": read_json(summary).get("part")}, more
     )
@@ -85,11 +86,11 @@ def _cell(text: str) -> str:
     return f"<td{' class=missed' * text.startswith(NOT_MET)}>{escape(text)}</td>"
 
 
-def _notices(texts: Iterable[str], kind: str = "warning") -> str:
+def notices(texts: Iterable[str], kind: str = "warning") -> str:
     return "".join(f'<p class="{kind}">{escape(text)}</p>\n' for text in texts)
 
 
-def _resource(name: str) -> str:
+def resource(name: str) -> str:
     return files(__package__).joinpath(name).read_text(encoding="utf-8")
 
 

@@ -10,13 +10,18 @@ from matplotlib.patches import Patch
 from numpy.typing import ArrayLike
 
 from ..mesh.conditions import Conditions
-from ..mesh.geometry import Geometry
+from ..mesh.geometry import Geometry, Lattice
+from ..mesh.nearest import nearest
+from ..mesh.vectors import spatial
 from ..problem.where import AXES
+from ..solids.skin import Skin, loops_of
+from ..solids.slicing import Pieces, lattice_around, sliced
 from .pictures import canvas, draw_faces, on_screen
 
-_REGION_COLOURS = {"design space": "#e3e8ee", "kept solid": "#4f6d8f", "kept empty": "#f6d99a"}
+REGION_COLOURS = {"design space": "#e3e8ee", "kept solid": "#4f6d8f", "kept empty": "#f6d99a"}
 _LOAD_COLOURS = ("crimson", "darkorange", "purple", "saddlebrown", "deeppink")
 _MOST_MARKS = 150
+_TILES = {2: 120, 3: 70}  # along a solid
 
 
 def some(mask: ArrayLike) -> np.ndarray:
@@ -44,18 +49,45 @@ def _arrows(axes: Axes, geometry: Geometry, vectors: np.ndarray, label: str, col
         axes.plot([], [], color=colour, label=label)
 
 
+def tiles_of(skin: Skin) -> tuple[np.ndarray, Pieces]:
+    """The corners of small triangles that show a solid, and its skin in pieces as small."""
+    size = np.ptp(skin.bounds, axis=0).max() / _TILES[skin.dimension]
+    pieces = sliced(skin, lattice := lattice_around(skin, size))
+    if skin.dimension == 3:
+        return pieces.corners, pieces
+    from manifold3d import triangulate
+
+    loops = [skin.points[loop] for loop in loops_of(skin.facets)]
+    area = Skin(spatial(np.vstack(loops)), np.array(triangulate(loops), dtype=int), skin.faces)
+    thick = Lattice(
+        spatial(lattice.origin), np.append(lattice.spacing, 1), np.append(lattice.cells, 1)
+    )
+    return sliced(area, thick).corners[..., :2], pieces
+
+
+def regions_at(points: np.ndarray, geometry: Geometry, conditions: Conditions) -> np.ndarray:
+    """As numbers of the REGION_COLOURS."""
+    kept = conditions.kept[nearest(geometry.points, points)[1]]
+    return (kept == 1) + 2 * (kept == 0)
+
+
 def sketch_figure(geometry: Geometry, conditions: Conditions) -> Figure:
     figure, axes = canvas(geometry.corners)
-    faces = geometry.cells if geometry.dimension == 2 else geometry.boundary_of(geometry.cells)
-    kept = conditions.kept[faces]
-    kinds = (kept == 1).all(axis=1) + 2 * (kept == 0).all(axis=1)
-    palette = np.array([to_rgb(colour) for colour in _REGION_COLOURS.values()])
-    draw_faces(axes, geometry.points[faces], palette[kinds], edges="#9aa5b1")
+    palette = np.array([to_rgb(colour) for colour in REGION_COLOURS.values()])
+    if geometry.skin:
+        corners = tiles_of(geometry.skin)[0]
+        colours = palette[regions_at(corners.mean(axis=1), geometry, conditions)]
+        draw_faces(axes, corners, colours, edges="face")
+    else:
+        faces = geometry.cells if geometry.dimension == 2 else geometry.boundary_of(geometry.cells)
+        kept = conditions.kept[faces]
+        kinds = (kept == 1).all(axis=1) + 2 * (kept == 0).all(axis=1)
+        draw_faces(axes, geometry.points[faces], palette[kinds], edges="#9aa5b1")
     if geometry.dimension == 3:
         # Regions can lie inside, or on the far side.
         for value, colour in ((1, "kept solid"), (0, "kept empty")):
             hidden = on_screen(geometry.points[some(conditions.kept == value)])
-            axes.plot(*hidden.T, ".", color=_REGION_COLOURS[colour], markersize=3)
+            axes.plot(*hidden.T, ".", color=REGION_COLOURS[colour], markersize=3)
 
     for pattern in np.unique(conditions.fixed[conditions.fixed.any(axis=1)], axis=0):
         held = on_screen(geometry.points[some((conditions.fixed == pattern).all(axis=1))])
@@ -76,7 +108,7 @@ def sketch_figure(geometry: Geometry, conditions: Conditions) -> Figure:
     _arrows(axes, geometry, conditions.port, "output port", "teal")
 
     present = [True, np.any(conditions.kept == 1), np.any(conditions.kept == 0)]
-    regions = [Patch(color=colour, label=name) for name, colour in _REGION_COLOURS.items()]
+    regions = [Patch(color=colour, label=name) for name, colour in REGION_COLOURS.items()]
     handles = [*compress(regions, present), *axes.get_legend_handles_labels()[0]]
     legend = figure.legend(handles=handles, loc="outside lower center", ncols=3, frameon=False)
     for text in legend.get_texts():

@@ -6,7 +6,6 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy.ndimage import map_coordinates
 from scipy.optimize import brentq
 from vtkmodules.util.numpy_support import vtk_to_numpy
 from vtkmodules.vtkFiltersCore import vtkCellCenters, vtkTriangleFilter
@@ -17,9 +16,11 @@ from ..errors import ProblemError
 from ..mesh.geometry import Geometry
 from ..mesh.grid import as_grid, attach, filtered, values_of
 from ..mesh.shapes import QUADRILATERAL
+from ..solids.skin import loops_of
 from .design import Design, Plane, softened
 from .marching import march
 from .smoothing import smoothed
+from .trimming import carried_beyond, trimmed, values_on_box
 
 _CLEARANCE = 0.002  # between the level and any node's value, so that no triangle collapses
 
@@ -46,17 +47,7 @@ class Surface:
 
     def loops(self) -> list[np.ndarray]:
         """Of an area, closed polygons: anticlockwise around material, clockwise around holes."""
-        onward: dict[int, list[int]] = {}
-        for start, end in self.rim().tolist() if len(self.triangles) else ():
-            onward.setdefault(start, []).append(end)
-        loops = []
-        for start, ends in onward.items():
-            while ends:
-                loop = [start]
-                while (node := onward[loop[-1]].pop()) != start:
-                    loop.append(node)
-                loops.append(self.points[loop])
-        return loops
+        return [self.points[loop] for loop in loops_of(self.rim())] if len(self.triangles) else []
 
     def mirrored(self, planes: Sequence[Plane]) -> "Surface":
         """For a picture: the halves are not joined, and the fields are scalars."""
@@ -98,6 +89,10 @@ class Extractor:
         self.design = design.without_specks()
         if design.inside is not None:
             self.design = self.design.without_bubbles()
+        self._skin, self._cell_size = design.geometry.skin, 0.0
+        if self._skin:
+            self._cell_size = design.geometry.typical_cell_size
+            self.design = carried_beyond(self.design)
 
     @cached_property
     def _averaged(self) -> np.ndarray:
@@ -134,7 +129,26 @@ class Extractor:
             return values
         return np.concatenate([values, values[geometry.cells].mean(axis=1)])
 
+    def height_at(self, level: float, points: np.ndarray) -> np.ndarray:
+        """Of a solid's design, anywhere in it."""
+        return values_on_box(self.design.geometry, self.height(level), points)
+
     def at(self, level: float = 0.5) -> Surface:
+        surface, design = self.untrimmed(level), self.design
+        if not (self._skin and len(surface.triangles)):
+            return surface
+        closed = surface.extruded(self._cell_size) if self._skin.dimension == 2 else surface
+        points, triangles = trimmed(
+            closed.points, closed.triangles, self._skin, self._cell_size, bool(design.fields)
+        )
+        return Surface(points, triangles, self._fields_at(points))
+
+    def _fields_at(self, points: np.ndarray) -> dict[str, np.ndarray]:
+        geometry, fields = self.design.geometry, self.design.fields
+        return {name: values_on_box(geometry, values, points) for name, values in fields.items()}
+
+    def untrimmed(self, level: float) -> Surface:
+        """Of a solid's design, it reaches out through the skin."""
         geometry, height = self.design.geometry, self.height(level)
         if height.max() < 0:
             fields = {name: values[:0] for name, values in self.design.fields.items()}
@@ -145,14 +159,8 @@ class Extractor:
         geometry = self.design.geometry
         cells, (low, high) = np.array(geometry.grid), geometry.bounds
         places, triangles = march(height.reshape(cells + 1))
-
-        def there(values: np.ndarray) -> np.ndarray:
-            if values.ndim > 1:
-                return np.column_stack(list(map(there, values.T)))
-            return map_coordinates(values.reshape(cells + 1), places.T, order=1, mode="nearest")
-
-        fields = {name: there(values) for name, values in self.design.fields.items()}
-        surface = Surface(low + places / cells * (high - low), triangles, fields)
+        points = low + places / cells * (high - low)
+        surface = Surface(points, triangles, self._fields_at(points))
         return _smoothed(surface, np.minimum(places, cells - places).min(axis=1) > 0)
 
     def _clipped(self, height: np.ndarray) -> Surface:

@@ -38,8 +38,8 @@ class Estimate:
             compliances=softer * self._model.mechanics.case_compliances(),
             displacements=softer[:, None, None] * state.u,
             von_mises=stresses,
-            inside=phi > 0.5,
-            stressed=shares > _TRUSTED,
+            inside=(phi > 0.5) & body.within,
+            stressed=(shares > _TRUSTED) & body.within,
         )
 
     def _softening(self, case: int) -> float:

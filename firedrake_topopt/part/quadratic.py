@@ -7,7 +7,7 @@ import numpy as np
 from scipy.sparse import coo_array, csr_array
 
 from ..mesh.geometry import Geometry
-from ..mesh.grid import closest_on
+from ..mesh.grid import closest_facets
 from ..mesh.shapes import shape_of
 from .fitting import Fitted
 
@@ -98,7 +98,7 @@ class Quadratic:
     def bent_onto(self, points: np.ndarray, faces: np.ndarray, mesh: Fitted) -> "Quadratic":
         """With the free nodes as near to that surface or outline as leaves every cell sound."""
         moved, shifts = np.unique(self.nodes_of(mesh.facets[mesh.is_free])), 0 * self.points
-        shifts[moved] = closest_on(points, faces, self.points[moved]) - self.points[moved]
+        shifts[moved] = closest_facets(points, faces, self.points[moved])[0] - self.points[moved]
         self._keep_on(mesh.facets[~mesh.is_free], shifts)
         cells = self.cells[np.isin(self.cells, moved).any(axis=1)]
         suspects, passes = cells, 0

@@ -23,6 +23,7 @@ if TYPE_CHECKING:
 
 log = logging.getLogger(__name__)
 _VOLUME_TOLERANCE = 0.02
+_SIMPLEX = 1.1  # the edge of those in which a part of cut cells is found again, in cells
 
 
 def as_stored(conditions: Conditions) -> tuple[dict[str, np.ndarray], dict[str, Any]]:
@@ -73,8 +74,12 @@ class StoredPart:
         return self._manifest.get("plane", self.problem.mesh.plane or "strain") if flat else None
 
     @cached_property
+    def _extractor(self) -> Extractor:
+        return Extractor(self.design.mirrored(self._manifest["symmetry"]))
+
+    @cached_property
     def _cut(self) -> tuple[float, Surface]:
-        return Extractor(self.design.mirrored(self._manifest["symmetry"])).equal_volume()
+        return self._extractor.equal_volume()
 
     @property
     def surface(self) -> Surface:
@@ -119,7 +124,7 @@ class StoredPart:
         if not geometry.grid:
             from ..mesh.reader import geometry_of
 
-            read = geometry_of(problem.mesh).numbered_as(geometry)
+            read = geometry_of(problem).numbered_as(geometry)
             if not np.array_equal(read.points, geometry.points):
                 raise ProblemError(f"{problem.mesh.file}: has changed since the run")
             geometry = read
@@ -127,6 +132,7 @@ class StoredPart:
 
     def solid(self) -> "Solid":
         """On a quadratic mesh that fits it; on the meshed side of any symmetry planes."""
+        from ..solids.meshing import simplices_in
         from .holding import hold_free_motions
         from .transfer import solid_of
 
@@ -135,10 +141,19 @@ class StoredPart:
                 f"{self.folder}: the run had {own} of your own, which its folder cannot hold, "
                 "so its part cannot be solved again"
             )
-        conditions, (level, surface) = self._conditions(), self._cut
-        height = Extractor(self.design).height(level)
-        stressed = [limit.von_mises is not None for limit in self.problem.limit]
+        geometry, (level, surface) = self.design.geometry, self._cut
         log.info("Meshing the part.")
-        solid = solid_of(self.design.geometry, height, surface, conditions, stressed)
+        if geometry.skin and geometry.is_cut:
+            # The conditions go on the true faces anew, which checks the cut cells' too.
+            geometry = simplices_in(geometry.skin, _SIMPLEX * geometry.typical_cell_size)
+            conditions = build_conditions(self.problem, geometry, for_design=False)
+        else:
+            conditions = self._conditions()
+        if geometry.skin:
+            height = self._extractor.height_at(level, geometry.points)
+        else:
+            height = Extractor(self.design).height(level)
+        stressed = [limit.von_mises is not None for limit in self.problem.limit]
+        solid = solid_of(geometry, height, surface, conditions, stressed)
         hold_free_motions(solid)
         return solid

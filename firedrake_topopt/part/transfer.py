@@ -15,7 +15,7 @@ from scipy.sparse import coo_array, csr_array
 
 from ..mesh.conditions import Conditions
 from ..mesh.geometry import Geometry, components
-from ..mesh.grid import sampled
+from ..mesh.grid import closest_facets, sampled
 from ..mesh.nearest import nearest
 from ..mesh.notches import material_around
 from ..output.surface import Surface
@@ -58,9 +58,18 @@ def solid_of(
     sizes = _sizes(geometry, height, places, any(stressed))
     mesh = fitted(geometry, height, places, sizes, np.quantile(geometry.node_sizes, 0.1))
     faces = surface.rim() if geometry.dimension == 2 else surface.triangles
-    quadratic = Quadratic.of(mesh.geometry).bent_onto(surface.points, faces, mesh)
+    bent = mesh._replace(is_free=mesh.is_free | _curved(geometry, mesh))
+    quadratic = Quadratic.of(mesh.geometry).bent_onto(surface.points, faces, bent)
     named = dict(zip(marks, zip(places, mesh.fills, mesh.covers, strict=True), strict=True))
     return _Transfer(geometry, height, mesh, quadratic, named).solid(conditions, stressed)
+
+
+def _curved(geometry: Geometry, mesh: Fitted) -> np.ndarray:
+    """Which facets lie on a solid's curved faces, whose true shape the exported surface has."""
+    if (skin := geometry.skin) is None:
+        return np.zeros(len(mesh.facets), dtype=bool)
+    middles = mesh.geometry.points[mesh.facets].mean(axis=1)
+    return ~skin.is_flat[skin.faces[closest_facets(skin.points, skin.facets, middles)[1]]]
 
 
 def _marks(conditions: Conditions, stressed: list[bool]) -> dict[str, np.ndarray]:

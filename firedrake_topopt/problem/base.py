@@ -27,6 +27,8 @@ def _not_boolean(value: Any) -> Any:
 Whole = Annotated[int, BeforeValidator(_not_boolean)]
 Count = Annotated[Whole, Field(ge=1)]
 POSITIVE = Field(gt=0)
+# Checkpoints and studies hold hashes of the tables, so a later key is left out until it is set.
+LATER = Field(default=None, exclude_if=lambda value: value is None)
 ANY_CASE = BeforeValidator(lambda word: word.strip().lower() if isinstance(word, str) else word)
 
 

@@ -9,7 +9,7 @@ from pydantic import PrivateAttr, ValidationError, model_validator
 
 from ..errors import ProblemError
 from .base import Table, describe
-from .files import locate, read_toml, with_settings
+from .files import locate, names_its_unit, read_toml, with_settings
 from .tables import (
     Design,
     Limit,
@@ -24,7 +24,7 @@ from .tables import (
     Support,
     Symmetry,
 )
-from .units import SI_UNITS, UnitUse
+from .units import SI_UNITS, UnitUse, to_si
 from .where import Selection
 
 _DERIVED_KINDS = {
@@ -96,6 +96,7 @@ class Problem(Table):
             data = with_settings(data, settings or {})
             problem = cls._validate_with_units(data)
             paths = {"mesh.file": problem.mesh.file, "design.initial": problem.design.initial}
+            paths |= {f"{key}.where.file": one.file for key, one in problem.selections.items()}
             absolute = {
                 key: str(locate(Path(folder), path))
                 for key, path in paths.items()
@@ -104,20 +105,23 @@ class Problem(Table):
             if absolute:
                 data = with_settings(data, absolute)
                 problem = cls.model_validate(data)
+            problem._source, problem._written = source, data
+            for key, where in problem.selections.items():
+                if where.file:
+                    where._scale = problem.scale_of(where.file, where.unit, f"{key}.where.unit")
         except ValidationError as error:
             raise ProblemError(f"{source}: {describe(error)}") from None
         except ProblemError as error:
             raise ProblemError(f"{source}: {error}") from None
-        problem._source, problem._written = source, data
         return problem
 
     @classmethod
     def _validate_with_units(cls, data: dict[str, Any]) -> Self:
         use = UnitUse()
         problem = cls.model_validate(data, context=use)
-        if problem.mesh.unit is not None:
-            use.quantities.append(problem.mesh.unit)
-        elif use.quantities and problem.mesh.file is not None:
+        file = problem.mesh.file
+        use.quantities += problem._units_of_files
+        if use.quantities and file and not (problem.mesh.unit or names_its_unit(file)):
             raise ProblemError(
                 "mesh.unit: the unit of the mesh file is in doubt, because other values have "
                 f'units ("{use.quantities[0]}"); add one, as in unit = "mm"'
@@ -136,7 +140,19 @@ class Problem(Table):
         """Whether the quantities were written with units, and so are in SI."""
         use = UnitUse()
         self.model_validate(self.to_dict(), context=use)
-        return bool(use.quantities or self.mesh.unit)
+        return bool(use.quantities or self._units_of_files)
+
+    @property
+    def _units_of_files(self) -> list[str]:
+        return [one.unit for one in (self.mesh, *self.selections.values()) if one.unit]  # type: ignore[attr-defined]
+
+    def scale_of(self, file: Path, unit: str | None = None, key: str = "mesh.unit") -> float:
+        """From that file's coordinates to those of the results. By default in the mesh's unit."""
+        if not self.has_units:
+            return 1.0
+        if not (unit := "mm" if names_its_unit(file) else unit or self.mesh.unit):
+            raise ProblemError(f'{key}: the unit of {file.name} is in doubt; add one, such as "mm"')
+        return to_si(f"1 {unit}", "length")
 
     @property
     def given_parameters(self) -> set[str]:

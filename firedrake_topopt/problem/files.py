@@ -15,6 +15,11 @@ from pydantic import BaseModel
 from ..errors import ProblemError
 
 PATH_KEYS = ("mesh.file", "design.initial")
+_WITH_UNIT = (".step", ".stp", ".iges", ".igs")
+SOLID_FORMATS = dict.fromkeys((*_WITH_UNIT, ".brep", ".brp"), "cad") | {
+    ".stl": "stl",
+    ".dxf": "dxf",
+}
 # UTF-32 first: its little-endian mark begins with that of UTF-16.
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -22,6 +27,15 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+
+
+def is_solid(path: Path | None) -> bool:
+    return path is not None and path.suffix.lower() in SOLID_FORMATS
+
+
+def names_its_unit(path: Path | None) -> bool:
+    """Such a file is read in millimetres, whichever unit that is."""
+    return path is not None and path.suffix.lower() in _WITH_UNIT
 
 
 def decode(raw: bytes) -> str:

@@ -15,7 +15,8 @@ from pydantic import (
 )
 
 from . import units
-from .base import ANY_CASE, POSITIVE, Count, Table, Whole
+from .base import ANY_CASE, LATER, POSITIVE, Count, Table, Whole
+from .files import is_solid
 from .units import Force, ForcePerLength, Length, Number, Stress, Work
 from .where import Selection
 
@@ -24,8 +25,6 @@ VOLUME_MINIMIZATION = "volume-minimization"
 LOAD_KINDS = ("traction", "force", "pressure", "moment", "bearing", "body_force", "gravity")
 Held = Annotated[Literal["x", "y", "z", "normal", "radial", "axial", "tangential"], ANY_CASE]
 LawName = Literal["exponential", "printed", "power", "reuss"]
-# Checkpoints and studies hold hashes of the tables, so a later key is left out until it is set.
-LATER = Field(default=None, exclude_if=lambda value: value is None)
 
 
 def _nonzero(direction: tuple[float, ...]) -> tuple[float, ...]:
@@ -41,22 +40,19 @@ class Mesh(Table):
     size: tuple[Annotated[Length, POSITIVE], ...] | None = None
     cells: tuple[Count, ...] | None = None
     file: Path | None = None
-    unit: StrictStr | None = None
+    unit: units.LengthUnit | None = None
+    cell_size: Annotated[Length, POSITIVE] | None = LATER
+    fill: Annotated[Literal["grid", "tetrahedra"], ANY_CASE] | None = LATER
     plane: Annotated[Literal["strain", "stress"], ANY_CASE] | None = None
     thickness: Annotated[Length, POSITIVE] | None = None
     element: Annotated[Literal["paper", "patch-exact"], ANY_CASE] = "paper"
-
-    @field_validator("unit")
-    @classmethod
-    def _is_length(cls, unit: str | None) -> str | None:
-        if unit is not None:
-            units.to_si(f"1 {unit}", "length")
-        return unit
 
     @model_validator(mode="after")
     def _box_or_file(self) -> Self:
         if self.file is not None and (self.size is not None or self.cells is not None):
             raise ValueError("give either file, or size and cells")
+        if (self.cell_size or self.fill) and not is_solid(self.file):
+            raise ValueError("cell_size and fill are for a file that holds a solid, such as STEP")
         if (self.size is None) != (self.cells is None):
             raise ValueError("a box needs both size and cells")
         if self.size is not None and self.cells is not None:

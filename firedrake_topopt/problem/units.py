@@ -7,7 +7,7 @@ from functools import cache, partial
 from numbers import Real
 from typing import Annotated, Any
 
-from pydantic import BeforeValidator, ValidationInfo
+from pydantic import AfterValidator, BeforeValidator, StrictStr, ValidationInfo
 
 SI_UNITS = {
     "length": "m",
@@ -95,11 +95,17 @@ def _seconds(value: Any) -> float:
     return _finite(to_si(value, "time") if isinstance(value, str) else value)
 
 
+def _unit_of_length(unit: str) -> str:
+    to_si(f"1 {unit}", "length")
+    return unit
+
+
 def _measuring(kind: str) -> BeforeValidator:
     return BeforeValidator(partial(_quantity, kind))
 
 
 Number = Annotated[float, BeforeValidator(_finite)]
+LengthUnit = Annotated[StrictStr, AfterValidator(_unit_of_length)]
 Seconds = Annotated[float, BeforeValidator(_seconds)]
 Length = Annotated[float, _measuring("length")]
 Force = Annotated[float, _measuring("force")]

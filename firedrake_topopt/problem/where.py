@@ -1,11 +1,20 @@
 """The ways to name a part of the mesh."""
 
+from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Discriminator, StrictInt, StrictStr, Tag, field_validator, model_validator
+from pydantic import (
+    Discriminator,
+    PrivateAttr,
+    StrictInt,
+    StrictStr,
+    Tag,
+    field_validator,
+    model_validator,
+)
 
-from .base import ANY_CASE, POSITIVE, Table
-from .units import Length, Number
+from .base import ANY_CASE, LATER, POSITIVE, Count, Table
+from .units import Length, LengthUnit, Number
 
 AXES = ("x", "y", "z")
 Axis = Annotated[Literal["x", "y", "z"], ANY_CASE]
@@ -29,6 +38,13 @@ Name = Annotated[
 Names = Annotated[
     Annotated[Name, Tag("<one>")] | Annotated[tuple[Name, ...], Tag("<many>")], _ONE_OR_MANY
 ]
+Numbers = Annotated[
+    Annotated[Count, Tag("<one>")] | Annotated[tuple[Count, ...], Tag("<many>")], _ONE_OR_MANY
+]
+
+
+def _listed(numbers: int | tuple[int, ...] | None) -> tuple[int, ...]:
+    return (numbers,) if isinstance(numbers, int) else numbers or ()
 
 
 class Sphere(Table):
@@ -62,6 +78,13 @@ class Selection(Table):
     group: Names | None = None
     field: StrictStr | None = None
     value: Names | None = None
+    face: Numbers | None = LATER
+    depth: Annotated[Length, POSITIVE] | None = LATER
+    body: Numbers | None = LATER
+    file: Path | None = LATER
+    unit: LengthUnit | None = LATER
+
+    _scale: float = PrivateAttr(1.0)
 
     @model_validator(mode="before")
     @classmethod
@@ -81,7 +104,26 @@ class Selection(Table):
             raise ValueError("field and value go together")
         if self.field is not None and self.group is not None:
             raise ValueError("give a group or a field, not both")
+        if () in (self.face, self.body):
+            raise ValueError("the list of faces or bodies is empty")
+        if self.depth is not None and self.face is None:
+            raise ValueError("depth goes with face, under which it is measured")
+        if self.unit is not None and self.file is None:
+            raise ValueError("unit goes with file")
         return self
+
+    @property
+    def faces(self) -> tuple[int, ...]:
+        return _listed(self.face)
+
+    @property
+    def bodies(self) -> tuple[int, ...]:
+        return _listed(self.body)
+
+    @property
+    def scale(self) -> float:
+        """From the coordinates of `file` to those of the results."""
+        return self._scale
 
     @property
     def spans(self) -> dict[int, tuple[float, float]]:

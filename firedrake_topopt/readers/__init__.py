@@ -1,12 +1,13 @@
-"""A module for each kind of mesh file. All give the same record, and none needs Firedrake."""
+"""A module for each kind of file. All give a plain record, and none needs Firedrake."""
 
 from pathlib import Path
 
 import numpy as np
 
 from ..errors import ProblemError
-from . import abaqus, apart, nastran, xdmf
-from .record import MeshFile
+from ..problem.files import SOLID_FORMATS
+from . import abaqus, apart, dxf, nastran, stl, xdmf
+from .record import MeshFile, SolidFile
 
 FORMATS = {
     ".inp": "abaqus",
@@ -18,15 +19,20 @@ FORMATS = {
 _DECKS = {"abaqus": abaqus, "nastran": nastran}
 
 
+def _require_content(path: Path) -> None:
+    if not path.is_file():
+        raise ProblemError("does not exist")
+    if not path.stat().st_size:
+        raise ProblemError("is empty; export it again")
+
+
 def _format(path: Path) -> str:
     packed = path.suffix.lower() == ".gz"
     suffix = (path.with_suffix("") if packed else path).suffix.lower()
     if suffix not in FORMATS or packed and FORMATS[suffix] not in _DECKS:
-        raise ProblemError(f"has an unknown format; use one of {', '.join(FORMATS)}")
-    if not path.is_file():
-        raise ProblemError("does not exist")
-    if not path.stat().st_size:
-        raise ProblemError("is empty")
+        known = ", ".join([*SOLID_FORMATS, *FORMATS])
+        raise ProblemError(f"has an unknown format; use one of {known}")
+    _require_content(path)
     with path.open("rb") as file:
         start = file.read(200).lstrip(b"\xef\xbb\xbf \t\r\n")
     # CalculiX GraphiX gives its decks Gmsh's suffix.
@@ -41,6 +47,20 @@ def read_mesh(path: Path) -> MeshFile:
             with np.errstate(all="ignore"):  # coordinates are checked once they are placed
                 return _DECKS[kind].read(path)
         return xdmf.read(path) if kind == "xdmf" else apart.read(kind, path)
+    except OSError as error:
+        raise ProblemError(f"cannot be read: {error.strerror or error}") from None
+
+
+def read_solid(path: Path, meshed: bool = False) -> SolidFile:
+    """Raises as `read_mesh` does. For `meshed`, see `cad.read`."""
+    kind = SOLID_FORMATS.get(path.suffix.lower())
+    if kind is None:
+        raise ProblemError(f"is no solid; use one of {', '.join(SOLID_FORMATS)}")
+    try:
+        _require_content(path)
+        if kind == "cad":
+            return apart.read(kind, path, meshed)
+        return stl.read(path) if kind == "stl" else dxf.read(path)
     except OSError as error:
         raise ProblemError(f"cannot be read: {error.strerror or error}") from None
 

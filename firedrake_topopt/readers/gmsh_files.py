@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from ..errors import ProblemError, TopoptError
+from ..errors import ProblemError
 from .apart import unreadable
+from .gmsh_session import started
 from .record import BY_DIMENSION, SHAPES, Block, Labels, MeshFile, Set, joined
 from .source import read_text
 
@@ -19,19 +20,10 @@ _SAVE_ALL = (
 
 
 def read(path: Path, scratch: Path) -> MeshFile:
-    try:
-        import gmsh
-    except (ImportError, OSError) as error:
-        raise TopoptError(
-            f"reading {path.name} needs Gmsh, which does not load ({error}); "
-            "run `pip install gmsh`, and on Debian install libglu1-mesa and libxft2"
-        ) from None
     # Alone in its folder, because Gmsh would run a script that lies beside it as NAME.opt.
     copy, content = scratch / f"mesh{path.suffix.lower()}", _vetted(path)
     copy.write_bytes(content)
-    gmsh.initialize(readConfigFiles=False, interruptible=False)
-    gmsh.option.setNumber("General.Terminal", 0)
-    gmsh.option.setNumber("Mesh.MedImportGroupsOfNodes", 1)
+    gmsh = started(path, MedImportGroupsOfNodes=1)
     _open(gmsh, copy)
     old = copy.suffix == ".msh" and not re.search(rb"\$MeshFormat\s+4", content[:10_000])
     mesh, nodes, tags, entities = _elements(gmsh, by_number=old)

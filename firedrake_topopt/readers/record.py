@@ -1,6 +1,6 @@
 """What a mesh file holds, as plain data."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -119,6 +119,19 @@ class Labels:
 class Numbering(NamedTuple):
     nodes: Labels
     elements: Labels
+
+
+class Facets(NamedTuple):
+    """Loose triangles, or in 2D lines."""
+
+    corners: np.ndarray  # [facet, corner, axis]
+    faces: np.ndarray | None  # the number of each one's face from 1, if the format has faces
+
+
+class SolidFile(NamedTuple):
+    facets: Facets  # around all bodies together
+    bodies: Sequence[Facets] = ()  # around each, if there are several
+    kinds: Sequence[str] = ()  # of the faces
 
 
 @dataclass

@@ -46,6 +46,8 @@ class VonMises(Limited):
         material = ufl.max_value(phase, 0)
         if model.lagrangian.of_part:  # by the true surface, which lies outside the penalised one
             material = ufl.sqrt(share(phase) + 1e-8)
+        if (fill := self.body.spaces.fill) is not None:
+            material *= ufl.min_value(fill, 1)
         solid = replace(fields, stress=solid_stress(fields.strain, self.model.lagrangian.stiffness))
         stress, _ = in_three_dimensions(solid, self.body.plane, self.body.material.poisson_ratio)
         return self._inside * material * von_mises_squared(stress)

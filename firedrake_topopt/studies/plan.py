@@ -46,6 +46,8 @@ def plan(study: Study, folder: Path) -> tuple[list[Job], list[list[int]]]:
             words = re.sub(r"\W+", "-", case.name or label(case.settings)).strip("-")[:40]
             # The name of the folder that a case follows already stands for what that holds.
             inputs = contents(problem.mesh.file, None if follows else problem.design.initial)
+            for where in problem.selections.values():
+                inputs += contents(where.file, None)
             name = f"{words}-{_digest(problem, inputs)}"
             jobs.append(Job(case, problem, folder / "cases" / name, follows=follows))
             key = _digest(problem.with_settings({_TOLERANCE: None}), inputs)

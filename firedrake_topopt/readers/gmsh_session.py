@@ -1,0 +1,26 @@
+"""Gmsh, started quietly. Only for a process of its own."""
+
+from pathlib import Path
+from typing import Any
+
+from ..errors import TopoptError
+
+
+def started(need: Path | str, **options: float) -> Any:
+    """The module. `options` are those of its group Mesh."""
+    try:
+        import gmsh
+    except (ImportError, OSError) as error:
+        raise TopoptError(
+            f"{Path(need).name} needs Gmsh, which does not load ({error}); "
+            "run `pip install gmsh`, and on Debian install libglu1-mesa and libxft2"
+        ) from None
+    gmsh.initialize(readConfigFiles=False, interruptible=False)
+    gmsh.option.setNumber("General.Terminal", 0)
+    set_options(gmsh, **options)
+    return gmsh
+
+
+def set_options(gmsh: Any, **options: float) -> None:
+    for name, value in options.items():
+        gmsh.option.setNumber(f"Mesh.{name}", value)

@@ -1,0 +1,1 @@
+"""Solids from CAD: their skin, their faces, and the cells that fill them."""

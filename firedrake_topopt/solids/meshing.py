@@ -1,0 +1,117 @@
+"""Tetrahedra or triangles that fill a solid, by Gmsh in a process of its own."""
+
+import tempfile
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .. import apart
+from ..errors import ProblemError
+from ..mesh.geometry import Geometry, Group, right_handed
+from ..readers import cad
+from ..readers.gmsh_session import set_options, started
+from .closing import neighbours
+from .skin import Skin, loops_of
+
+_AROUND = 24  # edges around a bore, which keep it round to 1% of its radius
+_FINEST = 0.3  # of the size, for the edges around a small bore or fillet
+_HXT, _DELAUNAY = 10, 1
+
+
+def simplices_in(skin: Skin, size: float) -> Geometry:
+    """With a group for each face of the skin."""
+    from ..mesh.grid import closest_facets
+
+    bare = Skin(skin.points, skin.facets, skin.faces, source=skin.source)
+    for algorithm in (_HXT, _DELAUNAY):
+        try:
+            points, cells = apart.call(_meshed, bare, size, algorithm)
+            cells = right_handed(points, cells)
+            break
+        except (apart.Crash, ProblemError) as error:
+            cause = error
+    else:
+        raise ProblemError(
+            f"mesh.file: Gmsh cannot fill the solid with simplices ({cause}); "
+            "try another mesh.cell_size, or heal the solid in CAD"
+        )
+    facets = Geometry(points, cells).boundary_of(cells)
+    faces = skin.faces[closest_facets(skin.points, skin.facets, points[facets].mean(axis=1))[1]]
+    groups = {
+        f"face {face}": Group(np.unique(own := facets[faces == face]), facets=(own,), listed=False)
+        for face in np.unique(skin.faces).tolist()
+    }
+    return Geometry(points, cells, groups, skin=skin)
+
+
+def _meshed(skin: Skin, size: float, algorithm: int) -> tuple[np.ndarray, np.ndarray]:
+    gmsh, dimension = (
+        started("a solid", Algorithm3D=algorithm, MeshSizeFromPoints=0),
+        skin.dimension,
+    )
+    origin, unit = skin.bounds[0], size  # Gmsh's tolerances are absolute
+    if dimension == 2:
+        _add_outline(gmsh, skin, (skin.points - origin) / unit)
+    elif skin.source:
+        origin, unit = 0 * origin, skin.source.scale
+        with tempfile.TemporaryDirectory() as scratch:
+            cad.join(gmsh, cad.load(gmsh, *skin.source[:2], Path(scratch)))
+        set_options(gmsh, MeshSizeFromCurvature=_AROUND, MeshSizeExtendFromBoundary=0)
+    else:
+        _add_triangles(gmsh, skin, (skin.points - origin) / unit)
+    set_options(gmsh, MeshSizeMax=size / unit, MeshSizeMin=_FINEST * size / unit)
+    gmsh.model.mesh.generate(dimension)
+    tags, coordinates, _ = gmsh.model.mesh.getNodes(returnParametricCoord=False)
+    points = np.zeros((int(tags.max()) + 1, 3))
+    points[tags] = coordinates.reshape(-1, 3)
+    corners = gmsh.model.mesh.getElementsByType(2 * dimension - 2)[1]
+    used, cells = np.unique(corners, return_inverse=True)
+    points, cells = origin + unit * points[used, :dimension], cells.reshape(-1, dimension + 1)
+    if abs(abs(Geometry(points, cells).cell_volumes).sum() / skin.volume - 1) > 0.05:
+        raise ProblemError("its cells miss the solid's volume")
+    return points, cells
+
+
+def _add_outline(gmsh: Any, skin: Skin, points: np.ndarray) -> None:
+    geo, loops = gmsh.model.geo, loops_of(skin.facets)
+    for tag, (x, y) in enumerate(points.tolist(), 1):
+        geo.addPoint(x, y, 0, tag=tag)
+    wires, areas = [], []
+    for loop in loops:
+        lines = np.column_stack([loop, np.roll(loop, -1)])
+        wires.append(geo.addCurveLoop([geo.addLine(*ends) for ends in (lines + 1).tolist()]))
+        areas.append(Skin(points, lines, skin.faces))
+    for wire, holes in _with_hollows(areas).items():
+        geo.addPlaneSurface([wires[k] for k in (wire, *holes)])
+    geo.synchronize()
+
+
+def _with_hollows(shells: list[Skin]) -> dict[int, list[int]]:
+    """For each outer shell, those of which it is the smallest around."""
+    outer: dict[int, list[int]] = {k: [] for k, shell in enumerate(shells) if shell.volume > 0}
+    for k in set(range(len(shells))) - set(outer):
+        around = [j for j in outer if shells[j].contains(shells[k].corners[:1].mean(axis=1))[0]]
+        outer[min(around, key=lambda j: shells[j].volume)].append(k)
+    return outer
+
+
+def _add_triangles(gmsh: Any, skin: Skin, points: np.ndarray) -> None:
+    """Gmsh gives their patches a parametrisation, and so can mesh them anew."""
+    from ..mesh.geometry import components
+
+    mesh, geo = gmsh.model.mesh, gmsh.model.geo
+    surface = gmsh.model.addDiscreteEntity(2)
+    mesh.addNodes(2, surface, np.arange(len(points)) + 1, points.ravel())
+    mesh.addElementsByType(surface, 2, np.arange(len(skin.facets)) + 1, skin.facets.ravel() + 1)
+    mesh.classifySurfaces(np.radians(35), True, True, np.radians(35))
+    labels = components(*(neighbours(skin.facets) // 3).T)
+    patches: list[list[int]] = [[] for _ in range(labels.max() + 1)]
+    for _, patch in gmsh.model.getEntities(2):
+        patches[labels[int(mesh.getElementsByType(2, patch)[0][0]) - 1]].append(patch)
+    mesh.createGeometry()
+    shells = [Skin(points, skin.facets[labels == k], labels) for k in range(len(patches))]
+    for shell, cavities in _with_hollows(shells).items():
+        geo.addVolume([geo.addSurfaceLoop(patches[k]) for k in (shell, *cavities)])
+    geo.synchronize()
+    set_options(gmsh, MeshSizeExtendFromBoundary=0)
