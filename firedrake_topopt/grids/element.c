@@ -100,6 +100,7 @@ INLINE void deform(const Layout box, const Element el, const real *law, const re
 {
     EACH_CELL(i) {
         vec f[N], e[N_VOIGT][N], s[N_VOIGT][N], work[N], none[DIM] = {0};
+        if (is_empty(AT(law, i))) continue;
         at_points(&box, law, i, f);
         relaxed_strain(&box, &el, u, i, f, none, e);
         solid_stress(&el, e, s);

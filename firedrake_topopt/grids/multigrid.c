@@ -15,6 +15,7 @@ void subtract_product(const Layout *layout, const MeanElement *element, const re
     EACH_CELL(i) {
         vec e[N_VOIGT][N], s[N_VOIGT][N];
         const vec f = -AT(mean, i);
+        if (is_empty(f)) continue;
         compatible_strain(&box, el.slope, x, i, e);
         EACH_STRESS_MODE(r, m) {
             s[r][m] = ZERO;

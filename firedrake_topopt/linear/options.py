@@ -60,6 +60,7 @@ class SolverOptions:
         self.own, self._prefix, self._given = given.own(prefix), prefix, given
         self.parameters = {**_compatible(preset, self.own), **self.own}
         self._manager = OptionsManager(self.parameters, None)
+        self.prefix: str = self._manager.options_prefix
 
     @contextmanager
     def inserted(self) -> Iterator[None]:
@@ -75,7 +76,7 @@ class SolverOptions:
     def apply(self, solver: Any) -> None:
         try:
             with self.inserted():
-                solver.setOptionsPrefix(self._manager.options_prefix)
+                solver.setOptionsPrefix(self.prefix)
                 solver.setFromOptions()
         except PETSc.Error as error:
             raise ProblemError(

@@ -96,6 +96,7 @@ class LinearSolver:
         self.ksp.setOperators(self._matrix)
         self._right = as_vec(np.zeros(self._matrix.getLocalSize()[0]), self._matrix.comm)
         self._solution = self._right.duplicate()
+        self.ksp.setOptionsPrefix(self.options.prefix)  # a multigrid's levels take it when made
         self._configure(self.ksp)
         self.options.apply(self.ksp)
 

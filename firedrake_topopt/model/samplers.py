@@ -65,14 +65,14 @@ class FormSampler:
         spaces = self._body.spaces
         test = TestFunction(TensorFunctionSpace(spaces.mesh, "CG", 1, shape=(3, 3)))
         stress, strain = (
-            assemble(ufl.inner(tensor, test) * dx).dat.data_ro
+            assemble(ufl.inner(tensor, test) * dx).dat.data
             for tensor, dx in zip(self.tensors(case), (spaces.cell_dx, spaces.dx), strict=True)
         )
         return AroundNodes(stress, strain, self.von_mises_around_nodes(case))
 
     def von_mises_around_nodes(self, case: int) -> np.ndarray:
         spaces, stress = self._body.spaces, ufl.sqrt(von_mises_squared(self.tensors(case)[0]))
-        return assemble(stress * TestFunction(spaces.phase) * spaces.cell_dx).dat.data_ro
+        return assemble(stress * TestFunction(spaces.phase) * spaces.cell_dx).dat.data
 
 
 class GridSampler:

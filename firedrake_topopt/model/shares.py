@@ -82,3 +82,16 @@ class Averaging:
 
     def transposed(self, values: np.ndarray, passes: int = 1) -> np.ndarray:
         return self._masses * self(values / self._masses, passes)
+
+
+def nodal_means(body: Body, integrals: np.ndarray) -> np.ndarray:
+    """From integrals of stress or strain against each node's shape function, in place.
+
+    A cut cell's stress is spread over all of it, so there only the mean of its nodes is right.
+    """
+    means = np.divide(integrals.T, body.masses, out=integrals.T).T
+    if body.domain.fill is not None:
+        averaged, cut = Averaging(body), body.masses < 0.999 * body.nodal_masses
+        for component in means.reshape(len(means), -1).T:
+            component[cut] = averaged(component)[cut]
+    return means

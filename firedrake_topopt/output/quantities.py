@@ -7,6 +7,7 @@ from firedrake import Function, TensorFunctionSpace
 
 from ..model import Model
 from ..model.samplers import FormSampler, sampler_of
+from ..model.shares import nodal_means
 from ..parallel import largest
 
 _VOID = 0.1
@@ -63,7 +64,7 @@ class Quantities:
 
     def fields(self) -> dict[str, Function]:
         """On the nodes. Cases after the first get a number, and von Mises is the largest of all."""
-        spaces, masses = self.body.spaces, self.body.masses
+        body, spaces = self.body, self.body.spaces
         tensors = TensorFunctionSpace(spaces.mesh, "CG", 1, shape=(3, 3))
         fields = {"phase": self.state.phase.copy(deepcopy=True)}
         fields["von_mises"] = envelope = Function(spaces.phase)
@@ -72,8 +73,8 @@ class Quantities:
             stress, strain, von_mises = self._sampler.around_nodes(case)
             for name, integrals in (("stress", stress), ("strain", strain)):
                 fields[name + suffix] = field = Function(tensors)
-                np.divide(integrals, masses[:, None, None], out=field.dat.data)
-            envelope.dat.data[:] = np.maximum(envelope.dat.data_ro, von_mises / masses)
+                field.dat.data[:] = nodal_means(body, integrals)
+            envelope.dat.data[:] = np.maximum(envelope.dat.data_ro, nodal_means(body, von_mises))
         for name, field in fields.items():
             field.rename(name)
         return fields

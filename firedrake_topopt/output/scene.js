@@ -39,7 +39,7 @@ function scene(data, draw) {
         const q = ((X[c] - x) * (Y[a] - y) - (X[a] - x) * (Y[c] - y)) / area;
         const r = 1 - p - q, z = p * Z[a] + q * Z[b] + r * Z[c], pixel = y * width + x;
         const kept = p * beyond[a] + q * beyond[b] + r * beyond[c] <= 0;
-        if (kept && Math.min(p, q, r) > -1e-4 && z > depth[pixel]) {
+        if (kept && Math.min(p, q, r) > -1e-4 && z > depth[pixel] + 1e-3) {
           depth[pixel] = z;
           shows[pixel] = triangle;
           for (let k = 0; k < 3; k++) image.data[4 * pixel + k] = paint(k, p, q, r);

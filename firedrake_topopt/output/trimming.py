@@ -24,11 +24,12 @@ def carried_beyond(design: Design) -> Design:
     assert geometry.skin
     least = (np.ptp(geometry.bounds, axis=0).prod() / _MOST_SAMPLES) ** (1 / geometry.dimension)
     lattice = lattice_around(geometry.skin, max(_SAMPLING * geometry.typical_cell_size, least))
-    lattice = geometry.like_first_cell if geometry.is_cut else lattice
+    on_lattice = geometry.is_cut or geometry.grid
+    lattice = geometry.like_first_cell if on_lattice else lattice
     cells = lattice.cells + 2 * _MARGIN
     around = box((cells * lattice.spacing).tolist(), cells.tolist())
     around = replace(around, points=around.points + lattice.origin - _MARGIN * lattice.spacing)
-    if geometry.is_cut:
+    if on_lattice:
         rows = np.full(cells + 1, -1)
         nodes = np.flatnonzero(geometry.node_volumes > _TRUSTED * lattice.spacing.prod())
         rows[tuple(lattice.positions(geometry.points[nodes]).T + _MARGIN)] = nodes
@@ -48,7 +49,7 @@ def trimmed(
     limit = skin.shape
     if skin.dimension == 2:  # the surface is an area, extruded by `size`
         limit = limit.extrude(3 * size).translate((0, 0, -size))
-    shape = shape_of(points, triangles) ^ limit
+    shape = shape_of(points, triangles, fine) ^ limit
     if skin.dimension == 3:
         shape = shape.refine_to_length(2 * size) if fine else shape.simplify(_NEEDLE * size)
     found = skin_of(shape)

@@ -8,6 +8,7 @@ from firedrake import Function, TensorFunctionSpace, TestFunction, assemble
 
 from ..formulations import elastic_energy
 from ..model.samplers import sampler_of
+from ..model.shares import nodal_means
 from ..prepared import Setup
 from ..responses import Solution
 from .numbers import numbers
@@ -32,7 +33,7 @@ class Estimate:
         for case in self._cases if with_stress else ():
             integrals = self._sampler.von_mises_around_nodes(case)
             peaks = _PEAKS[body.spaces.dimension] * np.where(phi > 0.5, body.conditions.notches, 1)
-            stresses[case] = peaks * integrals / (body.masses * shares.clip(1e-3))
+            stresses[case] = peaks * nodal_means(body, integrals) / shares.clip(1e-3)
         return Solution(
             comm=body.comm,
             compliances=softer * self._model.mechanics.case_compliances(),

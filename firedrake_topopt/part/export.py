@@ -27,6 +27,7 @@ def export(
     threemf: str | Path | None = None,
     inp: str | Path | None = None,
     unit: str | None = None,
+    step: str | Path | None = None,
 ) -> None:
     """Write the part of the run in a folder, mirrored back. Call it on one rank.
 
@@ -38,10 +39,14 @@ def export(
         threemf: The closed surface as 3MF, which names its unit: by default, millimetres.
         inp: The model that `verify` solves, for CalculiX or Abaqus, in the units of the results.
         unit: "um", "mm", "cm", "m", "in" or "ft", for all but `inp`; by default the results'.
-            For a problem without units it can only say what a 3MF's numbers mean.
+            For a problem without units it can only say what the numbers of a 3MF or a STEP
+            file mean.
+        step: A solid for CAD, in millimetres.
     """
-    if not (stl or svg or dxf or threemf or inp):
-        raise ProblemError("export: name a file to write, with --stl, --3mf, --svg, --dxf or --inp")
+    if not (stl or svg or dxf or threemf or inp or step):
+        raise ProblemError(
+            "export: name a file to write, with --stl, --3mf, --step, --svg, --dxf or --inp"
+        )
     unit = unit and unit.lower()
     if unit is not None and unit not in UNITS:
         raise ProblemError(f"--unit: {unit!r} is none of {', '.join(UNITS)}")
@@ -65,6 +70,11 @@ def export(
         for path, write in ((svg, write_svg), (dxf, write_dxf)):
             if path:
                 _write(part, part.surface, Path(path), unit, write)
+        if step:
+            from .step import write_step
+
+            metres = 1.0 if part.has_units else UNITS[unit or "mm"].metres
+            write_step(Path(step), part, 1e3 * metres, _thinnest(part))
         if inp:
             from .deck import write_deck
 
@@ -74,10 +84,13 @@ def export(
 
 
 def _closed(part: StoredPart) -> Surface:
-    geometry = part.design.geometry
-    if geometry.dimension == 2:
+    if part.design.geometry.dimension == 2:
         return repaired(part.surface.extruded(part.thickness), 0.0)
-    return repaired(part.surface, _THINNEST * geometry.typical_cell_size)
+    return repaired(part.surface, _thinnest(part))
+
+
+def _thinnest(part: StoredPart) -> float:
+    return _THINNEST * part.design.geometry.typical_cell_size
 
 
 def _write(

@@ -22,7 +22,7 @@ class Fitted(NamedTuple):
 
     geometry: Geometry
     facets: np.ndarray  # of its boundary
-    is_free: np.ndarray  # for each: whether it is the design's own surface, and not the domain's
+    is_free: np.ndarray  # for each: whether the exported surface has its true shape
     fills: np.ndarray
     covers: np.ndarray
 
@@ -33,8 +33,13 @@ def fitted(
     places: Sequence[Place],
     sizes: np.ndarray,
     cell_size: float,
+    mirrors: np.ndarray | None = None,
 ) -> Fitted:
-    """Of where the height is positive, with edges of about the nodal `sizes`."""
+    """Of where the height is positive, with edges of about the nodal `sizes`.
+
+    Given the nodes on `mirrors`, all the rest of the boundary counts as free. That suits a solid,
+    whose faces are on the exported surface, and spares the slivers where the design grazes them.
+    """
     height = np.where(height > 0, height, height.clip(max=-1e-9))
     reached = Geometry(geometry.points, geometry.cells[(height[geometry.cells] > 0).any(axis=1)])
     parents, cells = _clipped(simplices_of(reached), height)
@@ -52,6 +57,8 @@ def fitted(
 
     is_free = (inner != outer)[facets].all(axis=1)
     covers = within([place.areas > 0 for place in places], facets) & ~is_free
+    if mirrors is not None:
+        is_free = ~within(list(mirrors), facets).any(axis=0) if len(mirrors) else is_free | True
     cell_kinds, cell_labels = _kinds(within([place.volumes > 0 for place in places], cells))
     facet_kinds, facet_labels = _kinds(np.vstack([is_free, covers]))
     mesh = _improved(

@@ -74,8 +74,12 @@ class StoredPart:
         return self._manifest.get("plane", self.problem.mesh.plane or "strain") if flat else None
 
     @cached_property
+    def whole_design(self) -> Design:
+        return self.design.mirrored(self._manifest["symmetry"])
+
+    @cached_property
     def _extractor(self) -> Extractor:
-        return Extractor(self.design.mirrored(self._manifest["symmetry"]))
+        return Extractor(self.whole_design)
 
     @cached_property
     def _cut(self) -> tuple[float, Surface]:
@@ -154,6 +158,8 @@ class StoredPart:
         else:
             height = Extractor(self.design).height(level)
         stressed = [limit.von_mises is not None for limit in self.problem.limit]
-        solid = solid_of(geometry, height, surface, conditions, stressed)
+        solid = solid_of(
+            geometry, height, surface, conditions, stressed, self._manifest["symmetry"]
+        )
         hold_free_motions(solid)
         return solid

@@ -5,7 +5,7 @@ for a small patch, so here such a node acts through a weighted mean over the nod
 weights keep its resultant and its moment, and make the spot as soft as it is on the run's mesh.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import combinations_with_replacement
 from typing import NamedTuple
@@ -15,9 +15,10 @@ from scipy.sparse import coo_array, csr_array
 
 from ..mesh.conditions import Conditions
 from ..mesh.geometry import Geometry, components
-from ..mesh.grid import closest_facets, sampled
+from ..mesh.grid import sampled
 from ..mesh.nearest import nearest
 from ..mesh.notches import material_around
+from ..output.design import Plane
 from ..output.surface import Surface
 from .fitting import Fitted, fitted
 from .places import Place, place_of
@@ -51,25 +52,21 @@ def solid_of(
     surface: Surface,
     conditions: Conditions,
     stressed: list[bool],
+    planes: Sequence[Plane] = (),
 ) -> Solid:
     """`stressed` tells for each limit whether it is on stress, or else on nodes' motion."""
     marks = _marks(conditions, stressed)
     places = [place_of(geometry, mark) for mark in marks.values()]
     sizes = _sizes(geometry, height, places, any(stressed))
-    mesh = fitted(geometry, height, places, sizes, np.quantile(geometry.node_sizes, 0.1))
+    mirrors, fine = None, np.quantile(geometry.node_sizes, 0.1)
+    if geometry.skin:
+        gaps = [abs(geometry.points[:, axis] - position) for axis, position in planes]
+        mirrors, fine = np.less(gaps, geometry.tolerance), geometry.typical_cell_size
+    mesh = fitted(geometry, height, places, sizes, fine, mirrors)
     faces = surface.rim() if geometry.dimension == 2 else surface.triangles
-    bent = mesh._replace(is_free=mesh.is_free | _curved(geometry, mesh))
-    quadratic = Quadratic.of(mesh.geometry).bent_onto(surface.points, faces, bent)
+    quadratic = Quadratic.of(mesh.geometry).bent_onto(surface.points, faces, mesh)
     named = dict(zip(marks, zip(places, mesh.fills, mesh.covers, strict=True), strict=True))
     return _Transfer(geometry, height, mesh, quadratic, named).solid(conditions, stressed)
-
-
-def _curved(geometry: Geometry, mesh: Fitted) -> np.ndarray:
-    """Which facets lie on a solid's curved faces, whose true shape the exported surface has."""
-    if (skin := geometry.skin) is None:
-        return np.zeros(len(mesh.facets), dtype=bool)
-    middles = mesh.geometry.points[mesh.facets].mean(axis=1)
-    return ~skin.is_flat[skin.faces[closest_facets(skin.points, skin.facets, middles)[1]]]
 
 
 def _marks(conditions: Conditions, stressed: list[bool]) -> dict[str, np.ndarray]:

@@ -1,6 +1,8 @@
 """From a file's loose facets to a closed skin that faces outwards, or the reason why not."""
 
 from dataclasses import replace
+from functools import reduce
+from operator import sub
 
 import numpy as np
 
@@ -11,7 +13,7 @@ from ..readers.record import Facets
 from .skin import Skin, enclosed, place_in_words, shape_of, skin_of
 
 _WELDS = (1e-9, 1e-6, 1e-5, 1e-4)  # of the solid's size: corners this close are tried as one
-_SHARP = np.cos(np.radians(35))  # between the normals at an edge that ends a face
+SHARP = np.radians(35)  # between the normals at an edge that ends a face
 _REMEDIES = {
     2: "is open, or has a loose or branching line, at {count} places such as {place}; close the "
     "outline there, and delete centre lines and frames or turn their layers off",
@@ -125,21 +127,36 @@ def _holes(points: np.ndarray, lines: np.ndarray, loops: np.ndarray) -> np.ndarr
     return holes
 
 
+def shells_of(skin: Skin) -> list[Skin]:
+    """Its connected parts, which all keep all its points."""
+    labels = components(*(neighbours(skin.facets) // skin.dimension).T)
+    return [Skin(skin.points, skin.facets[labels == k], labels) for k in range(labels.max() + 1)]
+
+
+def with_hollows(shells: list[Skin]) -> dict[int, list[int]]:
+    """For each outer shell, those that face inwards and of which it is the smallest around."""
+    volumes = [shell.volume for shell in shells]
+    outer = [k for k in np.argsort(volumes).tolist() if volumes[k] > 0]
+    hollows: dict[int, list[int]] = {k: [] for k in sorted(outer)}
+    for k in (k for k, volume in enumerate(volumes) if volume < 0):
+        probes = shells[k].corners.mean(axis=1)
+        around = (j for j in outer if shells[j].contains(probes).mean() > 0.9)
+        if (host := next(around, None)) is None:
+            hollows[k] = []
+        else:
+            hollows[host].append(k)
+    return hollows
+
+
 def _united(skin: Skin) -> Skin:
-    """Each shell is a body, or a cavity of the smallest body around it."""
-    shells = components(*(neighbours(skin.facets) // 3).T)
-    if not shells.max():
+    """Each shell is a body or a cavity. One that faces inwards, but is in no body, is a body."""
+    if len(shells := shells_of(skin)) == 1:
         return skin
-    parts = [Skin(skin.points, skin.facets[shells == k], shells) for k in range(shells.max() + 1)]
-    shapes = {k: part.shape for k, part in enumerate(parts) if part.volume > 0}
-    for k, part in enumerate(parts):
-        if part.volume < 0:
-            hollow, probe = shape_of(part.points, part.facets[:, ::-1]), part.corners.mean(axis=1)
-            around = [j for j in shapes if parts[j].volume > 0 and parts[j].contains(probe).all()]
-            if around:
-                shapes[min(around, key=lambda j: parts[j].volume)] -= hollow
-            else:
-                shapes[k] = hollow
+    solids = [shape_of(s.points, s.facets[:, :: 1 if s.volume > 0 else -1]) for s in shells]
+    shapes = {
+        k: reduce(sub, (solids[cavity] for cavity in cavities), solids[k])
+        for k, cavities in with_hollows(shells).items()
+    }
     first, *others = (shapes[k] for k in sorted(shapes))
     bodies = [skin_of(shape) for shape in (first, *others)] if others else []
     return replace(skin_of(sum(others, first)), bodies=bodies)
@@ -147,7 +164,7 @@ def _united(skin: Skin) -> Skin:
 
 def _in_patches(skin: Skin) -> Skin:
     first, second = (neighbours(skin.facets) // 3).T
-    smooth = np.einsum("ni,ni->n", skin.normals[first], skin.normals[second]) > _SHARP
+    smooth = np.einsum("ni,ni->n", skin.normals[first], skin.normals[second]) > np.cos(SHARP)
     # A needle has no normal to speak of; it goes with one neighbour.
     needle = skin.areas < 1e-6 * np.ptp(skin.corners, axis=1).max(axis=1) ** 2
     smooth &= ~(needle[first] | needle[second])

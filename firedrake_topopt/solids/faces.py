@@ -73,7 +73,14 @@ def _face(
     extent = np.ptp(skin.bounds, axis=0).max()
     centre, size = (_rounded(v, extent) for v in (centre, np.ptp(corners, axis=(0, 1))))
     return Face(
-        number, kind, area, centre, size, area if flat else float(width), **more, continued_by=others
+        number,
+        kind,
+        area,
+        centre,
+        size,
+        area if flat else float(width),
+        **more,
+        continued_by=others,
     )
 
 

@@ -1,6 +1,7 @@
 """Tetrahedra or triangles that fill a solid, by Gmsh in a process of its own."""
 
 import tempfile
+from collections import defaultdict
 from pathlib import Path
 from typing import Any
 
@@ -11,8 +12,8 @@ from ..errors import ProblemError
 from ..mesh.geometry import Geometry, Group, right_handed
 from ..readers import cad
 from ..readers.gmsh_session import set_options, started
-from .closing import neighbours
-from .skin import Skin, loops_of
+from .closing import SHARP, shells_of, with_hollows
+from .skin import Skin
 
 _AROUND = 24  # edges around a bore, which keep it round to 1% of its radius
 _FINEST = 0.3  # of the size, for the edges around a small bore or fillet
@@ -51,15 +52,16 @@ def _meshed(skin: Skin, size: float, algorithm: int) -> tuple[np.ndarray, np.nda
         skin.dimension,
     )
     origin, unit = skin.bounds[0], size  # Gmsh's tolerances are absolute
+    local = Skin((skin.points - origin) / unit, skin.facets, skin.faces)
     if dimension == 2:
-        _add_outline(gmsh, skin, (skin.points - origin) / unit)
+        _add_outline(gmsh, local)
     elif skin.source:
         origin, unit = 0 * origin, skin.source.scale
         with tempfile.TemporaryDirectory() as scratch:
             cad.join(gmsh, cad.load(gmsh, *skin.source[:2], Path(scratch)))
         set_options(gmsh, MeshSizeFromCurvature=_AROUND, MeshSizeExtendFromBoundary=0)
     else:
-        _add_triangles(gmsh, skin, (skin.points - origin) / unit)
+        _add_triangles(gmsh, local)
     set_options(gmsh, MeshSizeMax=size / unit, MeshSizeMin=_FINEST * size / unit)
     gmsh.model.mesh.generate(dimension)
     tags, coordinates, _ = gmsh.model.mesh.getNodes(returnParametricCoord=False)
@@ -73,45 +75,28 @@ def _meshed(skin: Skin, size: float, algorithm: int) -> tuple[np.ndarray, np.nda
     return points, cells
 
 
-def _add_outline(gmsh: Any, skin: Skin, points: np.ndarray) -> None:
-    geo, loops = gmsh.model.geo, loops_of(skin.facets)
-    for tag, (x, y) in enumerate(points.tolist(), 1):
+def _add_outline(gmsh: Any, skin: Skin) -> None:
+    geo, outlines = gmsh.model.geo, shells_of(skin)
+    for tag, (x, y) in enumerate(skin.points.tolist(), 1):
         geo.addPoint(x, y, 0, tag=tag)
-    wires, areas = [], []
-    for loop in loops:
-        lines = np.column_stack([loop, np.roll(loop, -1)])
-        wires.append(geo.addCurveLoop([geo.addLine(*ends) for ends in (lines + 1).tolist()]))
-        areas.append(Skin(points, lines, skin.faces))
-    for wire, holes in _with_hollows(areas).items():
-        geo.addPlaneSurface([wires[k] for k in (wire, *holes)])
+    lines = [[geo.addLine(*ends) for ends in (one.facets + 1).tolist()] for one in outlines]
+    for outer, holes in with_hollows(outlines).items():
+        geo.addPlaneSurface([geo.addCurveLoop(lines[k], reorient=True) for k in (outer, *holes)])
     geo.synchronize()
 
 
-def _with_hollows(shells: list[Skin]) -> dict[int, list[int]]:
-    """For each outer shell, those of which it is the smallest around."""
-    outer: dict[int, list[int]] = {k: [] for k, shell in enumerate(shells) if shell.volume > 0}
-    for k in set(range(len(shells))) - set(outer):
-        around = [j for j in outer if shells[j].contains(shells[k].corners[:1].mean(axis=1))[0]]
-        outer[min(around, key=lambda j: shells[j].volume)].append(k)
-    return outer
-
-
-def _add_triangles(gmsh: Any, skin: Skin, points: np.ndarray) -> None:
+def _add_triangles(gmsh: Any, skin: Skin) -> None:
     """Gmsh gives their patches a parametrisation, and so can mesh them anew."""
-    from ..mesh.geometry import components
-
-    mesh, geo = gmsh.model.mesh, gmsh.model.geo
-    surface = gmsh.model.addDiscreteEntity(2)
-    mesh.addNodes(2, surface, np.arange(len(points)) + 1, points.ravel())
-    mesh.addElementsByType(surface, 2, np.arange(len(skin.facets)) + 1, skin.facets.ravel() + 1)
-    mesh.classifySurfaces(np.radians(35), True, True, np.radians(35))
-    labels = components(*(neighbours(skin.facets) // 3).T)
-    patches: list[list[int]] = [[] for _ in range(labels.max() + 1)]
+    mesh, geo, shells = gmsh.model.mesh, gmsh.model.geo, shells_of(skin)
+    surface, facets = gmsh.model.addDiscreteEntity(2), np.vstack([one.facets for one in shells])
+    mesh.addNodes(2, surface, np.arange(len(skin.points)) + 1, skin.points.ravel())
+    mesh.addElementsByType(surface, 2, np.arange(len(facets)) + 1, facets.ravel() + 1)
+    mesh.classifySurfaces(SHARP, True, True, SHARP)
+    ends, patches = np.cumsum([len(one.facets) for one in shells]), defaultdict(list)
     for _, patch in gmsh.model.getEntities(2):
-        patches[labels[int(mesh.getElementsByType(2, patch)[0][0]) - 1]].append(patch)
+        patches[np.searchsorted(ends, mesh.getElementsByType(2, patch)[0][0])].append(patch)
     mesh.createGeometry()
-    shells = [Skin(points, skin.facets[labels == k], labels) for k in range(len(patches))]
-    for shell, cavities in _with_hollows(shells).items():
-        geo.addVolume([geo.addSurfaceLoop(patches[k]) for k in (shell, *cavities)])
+    for outer, cavities in with_hollows(shells).items():
+        geo.addVolume([geo.addSurfaceLoop(patches[k]) for k in (outer, *cavities)])
     geo.synchronize()
     set_options(gmsh, MeshSizeExtendFromBoundary=0)

@@ -113,13 +113,15 @@ def loops_of(lines: np.ndarray) -> list[list[int]]:
     return loops
 
 
-def shape_of(points: np.ndarray, facets: np.ndarray) -> Any:
+def shape_of(points: np.ndarray, facets: np.ndarray, as_they_are: bool = False) -> Any:
+    """Unless `as_they_are`, triangles in one plane may be merged."""
     import manifold3d
 
     if points.shape[1] == 2:
         return manifold3d.CrossSection([points[loop] for loop in loops_of(facets)])
     arrays = np.ascontiguousarray(points, float), np.ascontiguousarray(facets, np.uint64)
-    shape = manifold3d.Manifold(manifold3d.Mesh64(*arrays))
+    faces = np.arange(len(facets), dtype=np.uint64) if as_they_are else None
+    shape = manifold3d.Manifold(manifold3d.Mesh64(*arrays, face_id=faces))
     if shape.status() != manifold3d.Error.NoError:
         raise ProblemError(f"has a surface that encloses no solid ({shape.status().name})")
     return shape
