@@ -257,13 +257,15 @@ def normal_factors(plane: str | None, ratio: float) -> tuple[float, float]:
     )
 
 
-def in_three_dimensions(fields: Fields, plane: str | None, ratio: float) -> tuple[Expr, Expr]:
+def in_three_dimensions(
+    fields: Fields, plane: str | None, ratio: float | Expr
+) -> tuple[Expr, Expr]:
     """Stress and strain as 3 x 3, with the out-of-plane part that Poisson's ratio gives in 2D."""
     if plane is None:
         return fields.stress, fields.strain
 
     def padded(tensor: Expr, factor: float) -> Expr:
-        normal = Constant(factor) * tr(tensor)
+        normal = (factor if isinstance(factor, Expr) else Constant(factor)) * tr(tensor)
         return as_matrix([[*tensor[0, :], 0], [*tensor[1, :], 0], [0, 0, normal]])
 
     factors = normal_factors(plane, ratio)

@@ -42,6 +42,7 @@ def _arrays(whole: Whole) -> dict[str, bytes]:
     return {
         "mesh's nodes": geometry.points.tobytes(),
         "mesh's cells": np.sort(cells, axis=1).astype(np.int64).tobytes(),
+        **({} if geometry.materials is None else {"materials": geometry.materials.tobytes()}),
         "supports": conditions.fixed.tobytes(),
         "kept regions": np.nan_to_num(conditions.kept, nan=-1).tobytes(),
     }

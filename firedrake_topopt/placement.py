@@ -15,6 +15,7 @@ from .mesh.doubts import mesh_warnings, plane_of
 from .mesh.geometry import Geometry
 from .parallel import from_root, on_root
 from .problem import Problem
+from .problem.tables import Material
 
 Warn = Callable[[str], None]
 
@@ -29,6 +30,7 @@ class Whole:
 
 @dataclass(frozen=True, kw_only=True)
 class Placement:
+    problem: Problem  # with what it takes from its deck
     domain: Domain
     conditions: Conditions
     whole: Whole | None = None
@@ -48,6 +50,7 @@ def place_box(problem: Problem, comm: MPI.Comm, in_columns: bool, warn: Warn) ->
     domain = part.domain()
     rows = part.rows_in_patch(domain.numbers)
     return Placement(
+        problem=problem,
         domain=domain,
         conditions=conditions.map(lambda array: _rows_of(array, rows)),
         plane=plane,
@@ -76,12 +79,15 @@ def place_mesh(
         also_fixed = fixed_by(extensions.bcs, domain)
     else:
         geometry = on_root(comm, read)
+        if problem.mesh.take:
+            problem = problem.with_deck(*from_root(comm, lambda: _facts_taken(geometry)))
     warnings = _told(from_root(comm, lambda: mesh_warnings(problem, geometry)), warn)
     plane = from_root(comm, lambda: plane_of(problem, geometry))
     whole = on_root(comm, lambda: build_conditions(problem, geometry, also_fixed))
     cells, cell_size = from_root(comm, lambda: (len(geometry.cells), geometry.typical_cell_size))
     domain = domain or distribute(geometry, comm)
     return Placement(
+        problem=problem,
         domain=domain,
         conditions=scatter_conditions(whole, domain),
         whole=Whole(geometry, whole) if comm.rank == 0 else None,
@@ -90,6 +96,11 @@ def place_mesh(
         cell_size=cell_size,
         warnings=warnings,
     )
+
+
+def _facts_taken(geometry: Geometry) -> tuple[Material | None, float | None, bool]:
+    assert geometry.taken
+    return geometry.taken.material, geometry.taken.thickness, geometry.taken.is_driven
 
 
 def _told(warnings: list[str], warn: Warn) -> list[str]:

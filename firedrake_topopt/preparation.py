@@ -57,7 +57,7 @@ def prepare(
         traits = choose_strategy(problem, extensions).traits
         plan = _Plan(problem, extensions, traits, comm)
         placed = plan.place(adapt or (lambda geometry: geometry), private_mesh, warn)
-        domain, mesh = placed.domain, placed.domain.mesh
+        problem, domain, mesh = placed.problem, placed.domain, placed.domain.mesh
         nodes = comm.allreduce(len(domain.numbers))
         job = plan.job(mesh.topological_dimension, nodes, domain.lattice is not None, mesh.extruded)
         on_grid = job.method == estimates.MATRIX_FREE
@@ -156,6 +156,8 @@ class _Plan:
         problem, extensions, cells = self.problem, self.extensions, self.problem.mesh.cells
         if extensions.bcs and extensions.mesh is None:
             raise ProblemError("bcs: pass the mesh that they belong to as well")
+        if problem.mesh.take and extensions.mesh is not None:
+            raise ProblemError("mesh.take: needs the deck's own mesh, not another")
         if cells and extensions.mesh is None:
             job = self.job(len(cells), prod(count + 1 for count in cells), True, private_mesh)
             return place_box(

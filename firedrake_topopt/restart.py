@@ -174,6 +174,7 @@ class Restart:
             "strategy": memory.numbers,
             "plane": body.plane,
             "problem": setup.problem.to_dict(),
+            "material": setup.problem.main_material.model_dump(),
             "own_mechanics": setup.model.own_mechanics,
             "box_size": body.domain.grid and body.box_size,
             "fallbacks": setup.equilibrium.fallbacks,

@@ -1,4 +1,5 @@
 import helpers  # noqa: F401  (it notes the environment before MPI starts)
+import pytest
 from hypothesis import HealthCheck, settings
 
 settings.register_profile(
@@ -10,3 +11,11 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def solids(tmp_path_factory):
+    """A folder with the models of shapes.py."""
+    import shapes
+
+    return shapes.write_all(tmp_path_factory.mktemp("solids"))

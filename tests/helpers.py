@@ -1,5 +1,6 @@
 """Small problems, meshes, and ways to run the program."""
 
+import html
 import json
 import os
 import re
@@ -141,3 +142,10 @@ def calculix_works(folder):
     assert "*ERROR" not in done.stdout, done.stdout
     energies = re.findall(r"total internal energy.*\s+(\S+)", (folder / "part.dat").read_text())
     return 2 * np.array(energies, float)
+
+
+def title_in_chromium(page):
+    """Once its scripts have run."""
+    flags = "--no-sandbox", "--disable-background-networking", f"--user-data-dir={page}.profile"
+    done = finish(start("chromium-headless-shell", *flags, "--dump-dom", page.as_uri()))
+    return html.unescape(re.search("<title>(.*?)</title>", done.stdout)[1])

@@ -12,7 +12,6 @@ import firedrake_topopt as topopt
 from firedrake_topopt import ProblemError
 from firedrake_topopt.mesh.geometry import box
 from firedrake_topopt.mesh.touching import touching_warnings
-from firedrake_topopt.readers import read_mesh
 
 ENDS = "*Nset, nset=Start, generate\n1, 9\n*Nset, nset=End, gen\n37, 45\n"
 PART = f"*Part, name=Bar\n{INP}{ENDS}*End Part\n"
@@ -333,20 +332,6 @@ def test_a_collapsed_quadrilateral_is_a_triangle(tmp_path):
     text = nodes(np.array([[0, 0], [1, 0], [1, 1], [0, 1], [3, 0]])) + "*ELEMENT, TYPE=CPS4\n"
     geometry = read(tmp_path, text + line(1, 1, 2, 3, 4) + line(2, 2, 5, 3, 3))
     assert sorted(geometry.cell_volumes) == pytest.approx([0.5, 0.5, 1])
-
-
-def test_the_cards_for_material_supports_and_loads_are_kept(tmp_path):
-    steps = "*Material, name=M\n*Elastic\n210e3, .3\n*Step\n*Cload\nBar-2.45, 3, -1.\n*End Step\n"
-    read(tmp_path, assembly("", "5., 0., 0.") + steps)
-    mesh = read_mesh(tmp_path / "deck.inp")
-    cards = {card.name: card for card in mesh.cards}
-    assert (
-        cards["ELASTIC"].rows == [["210e3", ".3"]] and cards["MATERIAL"].parameters["NAME"] == "M"
-    )
-    assert cards["CLOAD"].rows == [["Bar-2.45", "3", "-1."]]
-    assert mesh.points[mesh.numberings["Bar-2"].nodes.find(np.array([45]))[0]].tolist() == [
-        [9, 2, 2]
-    ]
 
 
 def test_several_parts_in_included_files_run_to_a_design(tmp_path):

@@ -8,7 +8,6 @@ from decks import BDF, BLOCK, bounds, card, grids, read, select, solids, warned
 
 from firedrake_topopt import ProblemError
 from firedrake_topopt.mesh.geometry import box
-from firedrake_topopt.readers import read_mesh
 
 CORNER = np.vstack([np.zeros(3), np.diag([1.0, 2.0, 3.0])])
 TETRAHEDRON = card("CTETRA", 1, 1, 1, 2, 3, 4)
@@ -179,14 +178,6 @@ def test_an_error_gives_the_file_and_the_line(tmp_path, cards, message):
 def test_a_whole_deck_must_end(tmp_path):
     with pytest.raises(ProblemError, match="truncated"):
         bulk(tmp_path, "BEGIN BULK\n" + BDF)
-
-
-def test_the_cards_for_material_supports_and_loads_are_kept(tmp_path):
-    cards = card("MAT1", 1, "2.1+5", "", 0.3) + card("FORCE", 2, 45, 0, 1.0, 0.0, 0.0, -1.0)
-    bulk(tmp_path, f"CEND\nLOAD = 2\nBEGIN BULK\n{BDF}{cards}ENDDATA")
-    rows = {card.name: card.rows for card in read_mesh(tmp_path / "deck.bdf").cards}
-    assert rows["MAT1"][0][:4] == ["1", "2.1+5", "", "0.3"] and rows["FORCE"][0][1] == "45"
-    assert ["LOAD = 2"] in rows["CONTROL"]
 
 
 def test_a_mistyped_property_of_a_plate_is_warned_of(tmp_path):

@@ -10,7 +10,7 @@ import lib3mf
 import numpy as np
 import pytest
 import trimesh
-from helpers import EXAMPLES, cantilever, cli, finish, start
+from helpers import EXAMPLES, cantilever, cli, title_in_chromium
 from mpi4py import MPI
 from scipy.optimize import minimize
 
@@ -282,10 +282,7 @@ def test_the_viewer_works_in_chromium(tmp_path):
     topopt.optimize(cantilever((16, 8, 8), {"load.case": name}), output=tmp_path)
     page = tmp_path / "probed.html"
     page.write_text((tmp_path / "report.html").read_text() + PROBE)
-    flags = "--no-sandbox", "--disable-background-networking", f"--user-data-dir={tmp_path}/profile"
-    done = finish(start("chromium-headless-shell", *flags, "--dump-dom", page.as_uri()))
-    title = ElementTree.fromstring(re.search("<title>.*?</title>", done.stdout)[0]).text
-    first, bare, bent, cut, case = json.loads(title)
+    first, bare, bent, cut, case = json.loads(title_in_chromium(page))
     assert case == name and first["supports"] > 100 and first["loads"] > 20
     assert not (bare["supports"] or bare["loads"] or bare["cut"])
     assert bent["lowest"] > bare["lowest"] + 10 and cut["cut"] > 1000

@@ -1,4 +1,4 @@
-"""The tuned condensation: cell.c under PyOP2, for any law and any uniform elasticity."""
+"""The tuned condensation: cell.c under PyOP2, for any law, and an elasticity by cell."""
 
 from functools import cached_property
 from importlib.resources import files
@@ -72,7 +72,12 @@ class TunedCondensation:
     """Implements `Condensation`."""
 
     def __init__(
-        self, spaces: Spaces, phase: Function, law: Law, elasticity: np.ndarray, free: Function
+        self,
+        spaces: Spaces,
+        phase: Function,
+        law: Law,
+        elasticity: np.ndarray | Function,
+        free: Function,
     ) -> None:
         self._spaces, self._free = spaces, free
         variable = ufl.variable(phase)
@@ -81,7 +86,11 @@ class TunedCondensation:
         points = spaces.at_gauss_points(3)
         self._law_values = get_interpolator(firedrake.interpolate(values, points))
         self._code = _source(spaces)
-        self._elasticity = op2.Global(elasticity.size, elasticity.ravel(), float, comm=phase.comm)
+        if isinstance(elasticity, np.ndarray):
+            uniform = op2.Global(elasticity.size, elasticity.ravel(), float, comm=phase.comm)
+            self._elasticity = uniform(op2.READ)
+        else:
+            self._elasticity = elasticity.dat(op2.READ, elasticity.cell_node_map())
         self._kernels: dict[str, op2.Kernel] = {}
 
     @cached_property
@@ -114,7 +123,7 @@ class TunedCondensation:
             field.dat(op2.READ, field.cell_node_map())
             for field in (mesh.coordinates, self._law, *inputs)
         )
-        shared = (coordinates, law, self._elasticity(op2.READ))
+        shared = (coordinates, law, self._elasticity)
         over = mesh.cell_set if cells is None else cells
         op2.par_loop(self._kernels[name], over, *outputs, *shared, *others)
 

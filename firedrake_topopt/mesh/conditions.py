@@ -81,7 +81,7 @@ def build_conditions(
 ) -> Conditions:
     """Unless `for_design`, no region is kept."""
     _check_dimension(problem, geometry.dimension)
-    fixed, skew, motion = supports_of(problem, geometry)
+    fixed, skew, motions = supports_of(problem, geometry)
     if also_fixed is not None:
         fixed |= also_fixed
     springs, port = np.zeros(geometry.points.shape), np.zeros(geometry.points.shape)
@@ -96,7 +96,7 @@ def build_conditions(
         if not geometry.any_node(port * ~fixed):
             raise ProblemError("port.where: the supports hold it still")
     kept = _kept(problem, geometry) if for_design else np.full(len(fixed), np.nan)
-    cases = _working_cases(problem, geometry, fixed, motion)
+    cases = _working_cases(problem, geometry, fixed, motions)
     places = [
         _limit_shares(limit, geometry, f"limit[{i}]") for i, limit in enumerate(problem.limit)
     ]
@@ -136,7 +136,7 @@ def _check_dimension(problem: Problem, dimension: int) -> None:
 
 
 def _working_cases(
-    problem: Problem, geometry: Geometry, fixed: np.ndarray, motion: np.ndarray | None
+    problem: Problem, geometry: Geometry, fixed: np.ndarray, motions: dict[str | None, np.ndarray]
 ) -> list[LoadCase]:
     for index, load in enumerate(problem.load):
         for kind in LOAD_KINDS:
@@ -144,8 +144,11 @@ def _working_cases(
             if value is not None and not np.any(value) and not np.any(load.covariance or 0):
                 raise ProblemError(f"load[{index}].{kind}: the load is zero")
     cases = load_cases(problem, geometry)
-    if motion is not None:
-        return [replace(case, motion=motion * (not case.is_scatter)) for case in cases]
+    if motions:
+        return [
+            replace(c, motion=motions.get(c.name, motions[None]) * (not c.is_scatter))
+            for c in cases
+        ]
     uncertain = {load.case for load in problem.load if load.covariance is not None}
     working = []
     for case in cases:

@@ -29,6 +29,7 @@ class Domain:
     lattice: Lattice | None = None
     part: tuple[np.ndarray, np.ndarray] | None = None  # the corners of this rank's part of a box
     fill: np.ndarray | None = None  # of cut cells, by `own_cells`: the weight near each corner
+    materials: np.ndarray | None = None  # likewise, if they differ
 
     def positions(self) -> np.ndarray:
         """Of the owned nodes, in the lattice."""
@@ -106,8 +107,15 @@ def distribute(geometry: Geometry | None, comm: MPI.Comm) -> Domain:
         labels[:, 0] = np.arange(len(labels))
         parts = _bisect(geometry.points[cells[:, 0]], np.arange(len(cells)), comm.size)
         sizes, order = [len(part) for part in parts], np.concatenate(parts).astype(np.int32)
-    dimension, lattice, is_cut, smallest = comm.bcast(
-        geometry and (geometry.dimension, geometry.lattice, geometry.is_cut, min(sizes or []))
+    dimension, lattice, is_cut, is_uniform, smallest = comm.bcast(
+        geometry
+        and (
+            geometry.dimension,
+            geometry.lattice,
+            geometry.is_cut,
+            geometry.materials is None,
+            min(sizes or []),
+        )
     )
     if not smallest:
         raise ProblemError(f"mesh: has fewer cells than the {comm.size} ranks")
@@ -119,6 +127,9 @@ def distribute(geometry: Geometry | None, comm: MPI.Comm) -> Domain:
     )
     domain = Domain(mesh, mesh.coordinates.dat.data_ro[:, 0].round().astype(int), lattice=lattice)
     mesh.coordinates.dat.data[:] = domain.scatter(geometry.points if geometry else None)
+    if not is_uniform:
+        materials = domain.scatter_by_cells(geometry, geometry.materials if geometry else None)
+        domain = replace(domain, materials=materials)
     return _with_fill(domain, geometry) if is_cut else domain
 
 

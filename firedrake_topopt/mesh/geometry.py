@@ -12,6 +12,7 @@ from ..errors import ProblemError
 from ..readers.record import no_indices
 from .nearest import nearest
 from .shapes import Shape, shape_of
+from .taken import Taken
 
 if TYPE_CHECKING:
     from mpi4py import MPI
@@ -85,6 +86,8 @@ class Geometry:
     skin: "Skin | None" = None  # of the solid that the cells fill
     fill: np.ndarray | None = None  # if that cuts them: each Gauss point's weight, 1 when whole
     pieces_of_skin: "Pieces | None" = None  # in each of the cut cells
+    taken: Taken | None = None  # from its deck
+    materials: np.ndarray | None = None  # if they differ: E, ν and ρ of each cell
 
     @property
     def dimension(self) -> int:
@@ -218,8 +221,9 @@ class Geometry:
 
         fields = {name: moved(groups) for name, groups in self.fields.items()}
         facts = replace(self.facts, tied=numbers[self.facts.tied])
-        cells, groups = numbers[self.cells], moved(self.groups)
-        return replace(self, points=points, cells=cells, groups=groups, fields=fields, facts=facts)
+        changed = replace(self, points=points, cells=numbers[self.cells], groups=moved(self.groups))
+        taken = self.taken and self.taken.reordered(np.argsort(numbers))
+        return replace(changed, fields=fields, facts=facts, taken=taken)
 
     def numbered_as(self, other: "Geometry") -> "Geometry":
         """With the other's points, if they are the same in any order."""

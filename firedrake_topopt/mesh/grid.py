@@ -34,10 +34,10 @@ def _as_grid(points: np.ndarray, corners: np.ndarray, shape: Shape) -> Any:
     return grid
 
 
-def attach(grid: Any, name: str, values: np.ndarray) -> None:
+def attach(grid: Any, name: str, values: np.ndarray, by_cell: bool = False) -> None:
     array = numpy_to_vtk(np.ascontiguousarray(values, dtype=float), deep=True)
     array.SetName(name)
-    grid.GetPointData().AddArray(array)
+    (grid.GetCellData() if by_cell else grid.GetPointData()).AddArray(array)
 
 
 def values_of(grid: Any, name: str) -> np.ndarray:
@@ -51,11 +51,15 @@ def filtered(algorithm: Any, grid: Any) -> Any:
 
 
 def probe(
-    geometry: Geometry, values: np.ndarray, points: np.ndarray, strict: bool = False
+    geometry: Geometry,
+    values: np.ndarray,
+    points: np.ndarray,
+    strict: bool = False,
+    by_cell: bool = False,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """A nodal field at other points, and which lie in the mesh or, unless `strict`, near it."""
+    """A field at other points, and which lie in the mesh or, unless `strict`, near it."""
     source, sampler = as_grid(geometry), vtkProbeFilter()
-    attach(source, "values", values)
+    attach(source, "values", values, by_cell)
     if strict:
         sampler.SetComputeTolerance(False)
         sampler.SetTolerance(0.0)

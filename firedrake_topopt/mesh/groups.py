@@ -25,6 +25,7 @@ class Grouping:
     ) -> None:
         """`renumber` gives each point's node, or -1. Each of `elements` made that of `cells`."""
         self.mesh, self.geometry, self.renumber = mesh, geometry, renumber
+        self.elements, self.cells = elements, cells
         # A quadrilateral that is cut makes two cells.
         self._halves = np.full((2, mesh.starts[-1]), -1)
         self._halves[0, elements] = cells
@@ -33,7 +34,7 @@ class Grouping:
         self._in_a_cell = np.zeros(len(renumber) + 1, dtype=bool)
         for block in mesh.blocks:
             self._in_a_cell[block.nodes] |= block.dimension == geometry.dimension
-        self._by_key = {key: self._group(members) for key, members in mesh.sets.items()}
+        self._by_key = {key: self.group_of(members) for key, members in mesh.sets.items()}
 
     def groups(self) -> dict[str, Group]:
         exact = {key: replace(group, listed=False) for key, group in self._by_key.items()}
@@ -56,7 +57,7 @@ class Grouping:
     def _free(self) -> np.ndarray:
         return self.geometry.free_facets.reshape(len(self.geometry.cells), -1)
 
-    def _group(self, members: Set) -> Group:
+    def group_of(self, members: Set) -> Group:
         geometry, elements, skin = self.geometry, joined(members.elements), joined(members.skin)
         width = len(geometry.shape.facets[0])
         points, faces, facets = joined(members.nodes), list(members.faces), []

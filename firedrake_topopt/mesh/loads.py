@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -51,6 +52,8 @@ def load_cases(problem: Problem, geometry: Geometry) -> list[LoadCase]:
     nothing = partial(np.zeros, geometry.points.shape)
     cases: dict[str, LoadCase] = {}
     scatter = []
+    for name, force, body_force, _ in geometry.taken.cases if geometry.taken else ():
+        cases[name] = LoadCase(name, weights.get(name, 1.0), force.copy(), body_force.copy())
     for index, load in enumerate(problem.load):
         key, weight = f"load[{index}]", weights.get(load.case, 1.0)
         place = select(geometry, load.where or Selection(), key)
@@ -131,25 +134,35 @@ def _bearing(
 
 
 def _couple(place: Selected, moment: np.ndarray) -> np.ndarray:
-    """Forces that vary linearly over the place, with this moment and no resultant."""
-    geometry, shares = place.geometry, place.shares()
+    if (forces := couple(place.geometry, place.shares(), moment)) is None:
+        place.fail("a moment needs nodes apart from each other, off its axis")
+    return forces
+
+
+def couple(geometry: Geometry, shares: np.ndarray, moment: np.ndarray) -> np.ndarray | None:
+    """Forces that vary linearly over a place, with this moment and no resultant; if any can."""
     modes = rotations(geometry.points - geometry.total(shares[:, None] * geometry.points))
     inertia = geometry.total(np.einsum("anj,n,bnj->nab", modes, shares, modes))
     amounts = np.linalg.lstsq(inertia, moment, rcond=1e-10)[0]
     missed = np.linalg.norm(inertia @ amounts - moment) > 1e-6 * np.linalg.norm(moment)
     if missed or geometry.total(shares != 0) < 2:
-        place.fail("a moment needs nodes apart from each other, off its axis")
+        return None
     return shares[:, None] * np.tensordot(amounts, modes, 1)
 
 
 def _body_force(load: Load, place: Selected, problem: Problem) -> np.ndarray:
     dimension = place.geometry.dimension
     if load.gravity is not None:
-        density = problem.material.density or 0.0
-        per_volume = density * vector(load.gravity, dimension, f"{place.key}.gravity")
+        per_volume = vector(load.gravity, dimension, f"{place.key}.gravity")
     else:
         per_volume = vector(load.body_force or (), dimension, f"{place.key}.body_force")
-    volumes = place.volume_weights()
+    densities: Any = 1.0
+    if load.gravity is not None:
+        materials = place.geometry.materials
+        densities = problem.main_material.density if materials is None else materials[:, 2]
+        if not np.any(densities):
+            raise ProblemError(f"{place.key}.gravity: needs a density, which the deck has not")
+    volumes = place.volume_weights(densities)
     if not place.geometry.any_node(volumes):
         place.cells()
         place.fail("holds no volume")

@@ -15,6 +15,7 @@ from ..solids.filling import Afford, filled
 from ..solids.reading import read_skin
 from .geometry import DegenerateCells, FileFacts, Geometry, label_entities, right_handed
 from .groups import Grouping
+from .taking import with_taken
 from .ties import join_ties
 
 log = logging.getLogger(__name__)
@@ -28,29 +29,32 @@ def geometry_of(problem: Problem, afford: Afford = lambda *_: None) -> Geometry:
         raise ProblemError("mesh: give size and cells, or file")
     scale = problem.scale_of(mesh.file)
     if not is_solid(mesh.file):
-        return read_geometry(mesh.file, scale)
+        return read_geometry(mesh.file, scale, problem)
     if names_its_unit(mesh.file) and not problem.has_units:
         log.info("%s is read in millimetres, so the problem's lengths are too.", mesh.file.name)
     return filled(read_skin(mesh.file, scale, "mesh.file"), mesh.cell_size, mesh.fill, afford)
 
 
-def read_geometry(path: Path, scale: float = 1.0) -> Geometry:
+def read_geometry(path: Path, scale: float = 1.0, problem: Problem | None = None) -> Geometry:
+    """With what the `problem` takes from it."""
+    take = problem.mesh.take or () if problem else ()
     try:
-        return _geometry(read_mesh(path), scale)
+        return _geometry(read_mesh(path, take), scale, problem if take else None)
     except LineError as error:
         raise ProblemError(f"mesh.file: {error}") from None
     except ProblemError as error:
         raise ProblemError(f"mesh.file: {path} {error}") from None
 
 
-def _geometry(mesh: MeshFile, scale: float) -> Geometry:
+def _geometry(mesh: MeshFile, scale: float, taker: Problem | None) -> Geometry:
     cells, elements = _cells(mesh)
     dimension, points = mesh.dimension, mesh.points
     if not np.isfinite(points[cells]).all():
         raise ProblemError("has coordinates that are not finite")
     # Gmsh 2.2 repeats a cell for each group that holds it.
     _, first, distinct = np.unique(label_entities(cells), return_index=True, return_inverse=True)
-    merged, tied, warnings = join_ties(mesh, cells[first])
+    whole = bool(mesh.statics.steps)
+    merged, tied, warnings = join_ties(mesh, cells[first], required=whole)
     cells = merged[cells[first]]
     used = np.flatnonzero(np.bincount(cells.ravel()))
     renumber = np.full(len(points), -1)
@@ -70,9 +74,9 @@ def _geometry(mesh: MeshFile, scale: float) -> Geometry:
         raise _at(mesh, elements[first[error.first]], str(error)) from None
 
     grouping = Grouping(mesh, Geometry(points, cells), renumber[merged], elements, distinct)
-    if mesh.unused:
+    if mesh.unused and not whole:
         log.info(
-            "The deck's own supports and loads (%s) are not used; those of the problem are.",
+            "The deck's own supports and loads (%s) are not used; mesh.take would.",
             ", ".join(sorted(mesh.unused)),
         )
     flat = dimension == 2
@@ -82,7 +86,8 @@ def _geometry(mesh: MeshFile, scale: float) -> Geometry:
         thicknesses=tuple(scale * thickness for thickness in sorted(mesh.thicknesses)) * flat,
         tied=renumber[tied],
     )
-    return Geometry(points, cells, grouping.groups(), grouping.fields(), facts=facts)
+    geometry = Geometry(points, cells, grouping.groups(), grouping.fields(), facts=facts)
+    return with_taken(geometry, mesh, grouping, taker, scale) if taker else geometry
 
 
 def _at(mesh: MeshFile, element: int, fault: str) -> ProblemError:

@@ -212,11 +212,11 @@ class Selected:
         inside = self.contains(middles, -self.geometry.tolerance)
         return chosen[inside & (self._in_regions[chosen] > 0.5)]
 
-    def volume_weights(self) -> np.ndarray:
-        """The integral of each node's shape function over the region."""
+    def volume_weights(self, factor: np.ndarray | float = 1.0) -> np.ndarray:
+        """The integral of each node's shape function over the region, times a factor by cell."""
         geometry, chosen = self.geometry, self._group_cells()
         cells = geometry.cells[chosen]
-        share = np.nan_to_num(self._overlap(cells)) * self._in_regions[chosen]
+        share = np.nan_to_num(self._overlap(cells)) * (factor * self._in_regions)[chosen]
         for shape in self.rounds:
             samples = geometry.shape.values(geometry.shape.quadrature[0]) @ geometry.points[cells]
             share *= (_distance(samples, shape) <= shape.radius).mean(axis=1)

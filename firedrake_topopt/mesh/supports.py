@@ -14,6 +14,7 @@ from .cylinders import fitted_frames, frames_of
 from .geometry import Geometry
 from .loads import vector
 from .selection import Selected
+from .taken import Taken
 from .vectors import unit
 
 _SMOOTH = np.cos(np.radians(25))  # of a facet's normal to the mean at its node; else an edge
@@ -25,27 +26,49 @@ class Supports(NamedTuple):
 
     fixed: np.ndarray  # along each axis
     skew: np.ndarray | None  # what projects onto the directions held, where those are no axes
-    motion: np.ndarray | None  # the displacement prescribed
+    motions: dict[str | None, np.ndarray]  # if any is prescribed: by case, and for all the others
 
 
 class _Hold(NamedTuple):
     key: str
     nodes: np.ndarray
     held: np.ndarray  # a projector for each
-    displacement: np.ndarray
+    displacement: np.ndarray  # for all, or for each
 
 
 def supports_of(problem: Problem, geometry: Geometry) -> Supports:
-    holds, shape = list(_holds(problem, geometry)), geometry.points.shape
+    own, shape, taken = (
+        list(_holds(problem, geometry)),
+        geometry.points.shape,
+        geometry.taken or Taken(),
+    )
+    holds = own + _of_deck(taken.held, taken.motion)
     fixed, skew = np.zeros(shape, dtype=bool), None
     for _, nodes, held, _ in holds:
-        aslant = abs(held * (1 - np.eye(shape[1]))).max(axis=(1, 2)) > 1e-6
-        if _at_any(geometry, nodes[aslant]):
+        if _at_any(geometry, nodes[_is_aslant(held)]):
             skew = np.zeros((*shape, shape[1])) if skew is None else skew
             skew[nodes] = projectors(skew[nodes] + held)
         else:
             fixed[nodes] |= np.diagonal(held, axis1=1, axis2=2) > 0.5
-    return Supports(fixed, skew, _motion(holds, geometry) if problem.is_driven else None)
+    motions = {None: taken.motion} | {case.name: case.motion for case in taken.cases}
+    if not (problem.is_driven or taken.is_driven):
+        return Supports(fixed, skew, {})
+    return Supports(
+        fixed,
+        skew,
+        {k: _motion(own + _of_deck(taken.held, v), geometry) for k, v in motions.items()},
+    )
+
+
+def _is_aslant(held: np.ndarray) -> np.ndarray:
+    return abs(held * (1 - np.eye(held.shape[1]))).max(axis=(1, 2)) > 1e-6
+
+
+def _of_deck(held: np.ndarray | None, motion: np.ndarray | None) -> list[_Hold]:
+    if held is None or motion is None:
+        return []
+    kinds = [np.flatnonzero(held.any(axis=(1, 2)) & (_is_aslant(held) == k)) for k in (0, 1)]
+    return [_Hold("mesh.take", nodes, held[nodes], motion[nodes]) for nodes in kinds if len(nodes)]
 
 
 def projectors(sums: np.ndarray) -> np.ndarray:
@@ -126,7 +149,7 @@ def _motion(holds: list[_Hold], geometry: Geometry) -> np.ndarray:
     for hold in holds:
         rows = np.searchsorted(nodes, hold.nodes)
         sums[rows] += hold.held
-        wanted[rows] += hold.held @ hold.displacement
+        wanted[rows] += (hold.held @ hold.displacement[..., None])[..., 0]
     motion = np.zeros(geometry.points.shape)
     motion[nodes] = np.einsum("nij,nj->ni", np.linalg.pinv(sums, 1e-3, hermitian=True), wanted)
     size, torn = max(abs(hold.displacement).max() for hold in holds), []

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..readers.record import MeshFile, Set, Tie, joined
+from ..readers.source import LineError
 from .geometry import components
 from .nearest import nearest
 from .shapes import shape_of
@@ -19,16 +20,19 @@ class Joined(NamedTuple):
     warnings: list[str]
 
 
-def join_ties(mesh: MeshFile, cells: np.ndarray) -> Joined:
+def join_ties(mesh: MeshFile, cells: np.ndarray, required: bool) -> Joined:
     everyone, pairs, warnings = np.arange(len(mesh.points)), [], []
     for tie in mesh.ties:
         secondary, main, moved = _matches(tie, mesh, cells)
         pairs.append((secondary, main))
         if not len(main):
-            warnings.append(
-                f"{tie.label} is not honoured, because the nodes of its two sides do not match "
-                "within its position tolerance; close the gap, or mesh the parts together."
+            cause = (
+                "because the nodes of its two sides do not match within its position tolerance; "
+                "close the gap, or mesh the parts together"
             )
+            if required:
+                raise LineError(f"{tie.label} cannot be honoured, {cause}")
+            warnings.append(f"{tie.label} is not honoured, {cause}.")
         elif moved:
             warnings.append(f"{tie.label} moves nodes by up to {moved:.3g} to join them.")
     secondary, main = (joined([pair[side] for pair in pairs]) for side in (0, 1))

@@ -39,7 +39,7 @@ class Model:
         on_grid: bool = False,
     ) -> None:
         """`plane` holds where the problem gives none. `on_grid` asks for a grid's own kernels."""
-        self.body = Body(domain, conditions, problem.mesh, problem.material, plane, on_grid)
+        self.body = Body(domain, conditions, problem.mesh, problem.main_material, plane, on_grid)
         self._elasticity = elasticity_of(self.body, extensions.elasticity)
         self._terms, self._on_grid = extensions.terms, on_grid
         law = EasedLaw.of(problem, extensions.stiffness_law)

@@ -14,6 +14,7 @@ from ..mesh.conditions import Conditions
 from ..mesh.distributed import Domain
 from ..parallel import largest, total
 from ..problem import tables
+from .sections import Sections
 from .skew import SkewSupports
 
 _WITHIN = 0.1  # of an inner node's mass; a box's corner has an eighth
@@ -36,6 +37,9 @@ class Body:
         self.spaces = spaces = Spaces(domain.mesh, mesh.element == "patch-exact", domain.fill)
         self.thickness = mesh.thickness or 1.0
         self.plane = (mesh.plane or plane) if spaces.dimension == 2 else None
+        materials = domain.materials
+        self.sections = None if materials is None else Sections(domain.mesh, materials, self.plane)
+        self.poisson_ratio = (self.sections or material).poisson_ratio
         self.weights = [case.weight for case in conditions.cases]
         self.free = ~conditions.fixed  # by node and direction
         self.movable = np.isnan(conditions.kept)  # the nodes whose phase may change

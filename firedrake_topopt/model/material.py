@@ -44,6 +44,8 @@ class PlainLaw(EasedLaw):
 def elasticity_of(body: Body, given: Any) -> np.ndarray | Expr:
     """The Voigt matrix: an array where it is uniform."""
     size, material = len(materials.VOIGT[body.spaces.dimension]), body.material
+    if given is None and body.sections:
+        return body.sections.elasticity
     if given is None:
         return materials.isotropic(material.young_modulus, material.poisson_ratio, body.plane)
     if callable(given):

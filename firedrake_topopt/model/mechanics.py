@@ -37,7 +37,10 @@ class Mechanics:
         self.has_own_terms = bool(lagrangian.mechanical_terms)
         # Whether the displacement is K⁻¹ times the forces, and nothing more.
         self.is_proportional = not (self.has_own_terms or self.body.conditions.is_driven)
-        self.is_matrix_free = on_grid and _is_tuned(lagrangian) and _is_printable(law)
+        uniform = isinstance(lagrangian.elasticity, np.ndarray)
+        self.is_matrix_free = (
+            on_grid and uniform and _is_tuned(lagrangian, state) and _is_printable(law)
+        )
         self._condensed_at: object = None
         self._gridded_at: object = None
         self._evaluated_at: object = None
@@ -141,8 +144,10 @@ class Mechanics:
         return (sides[0] - sides[1]) / (2 * (scale or 1.0)) + self._work_of_weight(case, adjoint)
 
 
-def _is_tuned(lagrangian: Lagrangian) -> bool:
-    return isinstance(lagrangian.elasticity, np.ndarray) and not lagrangian.mechanical_terms
+def _is_tuned(lagrangian: Lagrangian, state: State) -> bool:
+    elasticity, sections = lagrangian.elasticity, state.body.sections
+    by_cell = sections is not None and elasticity is sections.elasticity
+    return (by_cell or isinstance(elasticity, np.ndarray)) and not lagrangian.mechanical_terms
 
 
 def _is_printable(law: EasedLaw) -> bool:
@@ -158,7 +163,7 @@ def _condensation(lagrangian: Lagrangian, state: State) -> Condensation:
     spaces, elasticity = lagrangian.spaces, lagrangian.elasticity
     free = Function(spaces.displacement)
     free.dat.data[:] = state.body.free
-    if _is_tuned(lagrangian):
+    if _is_tuned(lagrangian, state):
         return TunedCondensation(spaces, state.phase, lagrangian.law, elasticity, free)
     cause = "terms in the displacement, stress or strain"
     log.info(

@@ -53,7 +53,7 @@ class FormSampler:
         state, body = self._mechanics.state, self._body
         self._modes.assign(self._mechanics.modes(case))
         fields = self._lagrangian.fields(state.phase, state.displacements[case], self._modes)
-        return in_three_dimensions(fields, body.plane, body.material.poisson_ratio)
+        return in_three_dimensions(fields, body.plane, body.poisson_ratio)
 
     def at_points(self, case: int) -> AtPoints:
         spaces, (stress, strain) = self._body.spaces, self.tensors(case)

@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from mpi4py import MPI
 
 _STRETCH = 100_000  # rows
+_BY_CELL = ("fill", "materials")  # of a Geometry that has them
 PART = r"state-\d+-\d+\.npz"
 
 
@@ -44,7 +45,7 @@ class Checkpoint:
     def save_geometry(self, geometry: Geometry) -> None:
         arrays: dict[str, Any] = {"points": geometry.points, "cells": geometry.cells}
         arrays |= as_arrays(geometry.skin) if geometry.skin else {}
-        arrays |= {"fill": geometry.fill} if geometry.is_cut else {}
+        arrays |= {k: v for k in _BY_CELL if (v := getattr(geometry, k)) is not None}
         self.folder.mkdir(exist_ok=True)
         with replacing(self.folder / "mesh.npz") as file:
             np.savez(file, grid=geometry.grid or (), **arrays)
@@ -74,7 +75,7 @@ class Checkpoint:
         stored = self._read("mesh.npz", None)
         if not {"points", "cells"} <= set(stored):
             raise ProblemError(f"{self.folder / 'mesh.npz'}: is damaged")
-        solid: dict[str, Any] = {"skin": from_arrays(stored), "fill": stored.get("fill")}
+        solid: dict[str, Any] = {"skin": from_arrays(stored)} | {k: stored.get(k) for k in _BY_CELL}
         return Geometry(stored["points"], stored["cells"], grid=self.grid(), **solid)
 
     def save(

@@ -17,6 +17,7 @@ from ..linear.options import UserOptions
 from ..linear.solver import PRESETS, LinearSolver
 from ..materials import isotropic
 from ..mesh.distributed import distribute
+from ..model.sections import Sections
 from ..problem.tables import Material
 from .transfer import Solid
 
@@ -30,12 +31,17 @@ class Analysis:
     def __init__(
         self, solid: Solid, material: Material, plane: str | None, thickness: float
     ) -> None:
-        self._solid, self._material, self._plane = solid, material, plane
+        self._solid, self._plane = solid, plane
         domain = distribute(solid.mesh.straight, MPI.COMM_SELF)
         coordinates = Function(VectorFunctionSpace(domain.mesh, "CG", 2))
         self._nodes = solid.mesh.between(_ends(domain.mesh, domain.numbers))  # Firedrake's order
         coordinates.dat.data[:] = solid.mesh.points[self._nodes]
         self._mesh = firedrake.Mesh(coordinates)
+        self._ratio = material.poisson_ratio
+        self._elasticity = Constant(isotropic(material.young_modulus, self._ratio, plane))
+        if domain.materials is not None:
+            sections = Sections(self._mesh, domain.materials, plane)
+            self._elasticity, self._ratio = sections.elasticity, sections.poisson_ratio
         self._u = Function(space := VectorFunctionSpace(self._mesh, "CG", 2))
         work = ufl.inner(self._fields(TrialFunction(space)).stress, ufl.grad(TestFunction(space)))
         form = Constant(thickness) * work * ufl.dx(degree=2)
@@ -48,11 +54,8 @@ class Analysis:
         self._solver = self._solver_for(stiffness.ptap(_as_petsc(self._expansion[rows])))
 
     def _fields(self, u: ufl.core.expr.Expr) -> Fields:
-        material, strain = self._material, ufl.sym(ufl.grad(u))
-        elasticity = Constant(
-            isotropic(material.young_modulus, material.poisson_ratio, self._plane)
-        )
-        return Fields(ufl.as_ufl(1), u, solid_stress(strain, elasticity), strain, ufl.dx)
+        strain = ufl.sym(ufl.grad(u))
+        return Fields(ufl.as_ufl(1), u, solid_stress(strain, self._elasticity), strain, ufl.dx)
 
     def _solver_for(self, matrix: PETSc.Mat) -> LinearSolver:
         """A large 3D mesh takes two grids: its own, and the linear one on its corners."""
@@ -91,7 +94,7 @@ class Analysis:
     def von_mises(self, displacement: np.ndarray) -> np.ndarray:
         """Of the stress at each node, averaged over its cells by their volumes."""
         self._u.dat.data[:] = displacement[self._nodes]
-        ratio, size = self._material.poisson_ratio, abs(ufl.JacobianDeterminant(self._mesh))
+        ratio, size = self._ratio, abs(ufl.JacobianDeterminant(self._mesh))
         stress, _ = in_three_dimensions(self._fields(self._u), self._plane, ratio)
         parts = ufl.as_vector([*(stress[i, j] for i in range(3) for j in range(3)), 1])
         space = VectorFunctionSpace(self._mesh, "CG", 2, dim=10)

@@ -19,7 +19,7 @@ def write_deck(path: Path, part: StoredPart) -> None:
     solid = part.solid()
     for warning in solid.warnings:
         log.warning(warning)
-    sections = _mesh(part, solid), _material(part), _supports(solid), _steps(solid)
+    sections = _mesh(part, solid), _materials(part, solid), _supports(solid), _steps(solid)
     with replacing(path) as file:
         file.writelines(f"{line}\n".encode("ascii") for section in sections for line in section)
     log.info("%s: %d quadratic elements, %s", path, len(solid.mesh.cells), _units(part))
@@ -53,15 +53,28 @@ def _drivers(solid: Solid) -> list[int]:
     ]
 
 
-def _material(part: StoredPart) -> Iterator[str]:
-    material = part.problem.material
-    yield from ("*MATERIAL, NAME=SOLID", "*ELASTIC")
-    yield f"{_REAL(material.young_modulus)}, {_REAL(material.poisson_ratio)}"
-    if material.density:
-        yield from ("*DENSITY", _REAL(material.density))
-    yield "*SOLID SECTION, ELSET=PART, MATERIAL=SOLID"
-    if part.plane:
-        yield _REAL(part.thickness)
+def _materials(part: StoredPart, solid: Solid) -> Iterator[str]:
+    main, by_cell = part.problem.main_material, solid.mesh.straight.materials
+    kinds, labels = [(main.young_modulus, main.poisson_ratio, main.density)], np.zeros(0)
+    if by_cell is not None:
+        kinds, labels = np.unique(by_cell, axis=0, return_inverse=True)  # type: ignore[assignment]
+    for index, (modulus, ratio, density) in enumerate(kinds):
+        number = "" if by_cell is None else index + 1
+        if number:
+            yield from (
+                f"*ELSET, ELSET=PART{number}",
+                *map(str, np.flatnonzero(labels == index) + 1),
+            )
+        yield from (
+            f"*MATERIAL, NAME=SOLID{number}",
+            "*ELASTIC",
+            f"{_REAL(modulus)}, {_REAL(ratio)}",
+        )
+        if density:
+            yield from ("*DENSITY", _REAL(density))
+        yield f"*SOLID SECTION, ELSET=PART{number}, MATERIAL=SOLID{number}"
+        if part.plane:
+            yield _REAL(part.thickness)
 
 
 def _supports(solid: Solid) -> Iterator[str]:

@@ -7,6 +7,7 @@ import ufl
 from firedrake import Function, TensorFunctionSpace, TestFunction, assemble
 
 from ..formulations import elastic_energy
+from ..materials import share
 from ..model.samplers import sampler_of
 from ..model.shares import nodal_means
 from ..prepared import Setup
@@ -64,5 +65,8 @@ class Estimate:
         return 1 + error / work if work > 0 else 1.0
 
     def numbers(self, solution: Solution, volume: float) -> dict[str, Any]:
-        body = self._body
-        return numbers(self._problem, body.conditions, solution, body.thickness * volume)
+        body, density = self._body, self._body.material.density
+        if body.sections:
+            inside, dx = share(self._model.state.phase), body.spaces.dx
+            density = assemble(body.sections.density * inside * dx) / (assemble(inside * dx) or 1.0)
+        return numbers(self._problem, body.conditions, solution, body.thickness * volume, density)

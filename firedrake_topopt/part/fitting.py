@@ -9,7 +9,7 @@ import numpy as np
 
 from .. import apart
 from ..mesh.geometry import Geometry, label_entities
-from ..mesh.grid import simplices_of
+from ..mesh.grid import probe, simplices_of
 from .places import Place
 from .remeshing import Labelled, remeshed
 
@@ -59,14 +59,21 @@ def fitted(
     covers = within([place.areas > 0 for place in places], facets) & ~is_free
     if mirrors is not None:
         is_free = ~within(list(mirrors), facets).any(axis=0) if len(mirrors) else is_free | True
-    cell_kinds, cell_labels = _kinds(within([place.volumes > 0 for place in places], cells))
+    filling, materials = within([place.volumes > 0 for place in places], cells), None
+    if geometry.materials is not None:
+        materials, of_cells = np.unique(geometry.materials, axis=0, return_inverse=True)
+        probed = probe(geometry, of_cells, points[cells].mean(axis=1), by_cell=True)[0]
+        filling = np.vstack([filling, probed == np.arange(len(materials))[:, None]])
+    cell_kinds, cell_labels = _kinds(filling)
     facet_kinds, facet_labels = _kinds(np.vstack([is_free, covers]))
     mesh = _improved(
         Labelled(points, cells, cell_labels, facets, facet_labels), sizes[inner], cell_size
     )
     kinds = facet_kinds[:, mesh.facet_labels - 1]
     fills = cell_kinds[:, mesh.cell_labels - 1]
-    return Fitted(Geometry(mesh.points, mesh.cells), mesh.facets, kinds[0], fills, kinds[1:])
+    materials = None if materials is None else materials[fills[len(places) :].argmax(axis=0)]
+    found = Geometry(mesh.points, mesh.cells, materials=materials)
+    return Fitted(found, mesh.facets, kinds[0], fills[: len(places)], kinds[1:])
 
 
 def _kinds(flags: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -12,10 +12,14 @@ from ..responses import Solution, limits_of
 
 
 def numbers(
-    problem: Problem, conditions: Conditions, solution: Solution, volume: float
+    problem: Problem,
+    conditions: Conditions,
+    solution: Solution,
+    volume: float,
+    density: float | None,
 ) -> dict[str, Any]:
     """`volume` is that on the meshed side of any symmetry planes; the result has the whole."""
-    comm, cases, density = solution.comm, conditions.cases, problem.material.density
+    comm, cases = solution.comm, conditions.cases
     real, volume = conditions.real_cases, volume * 2 ** len(problem.symmetry)
     lengths = np.linalg.norm(solution.displacements[real], axis=2)
     found: dict[str, Any] = {"volume": volume} | ({"mass": density * volume} if density else {})

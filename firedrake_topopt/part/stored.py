@@ -17,6 +17,7 @@ from ..output.folder import PROBLEM_FILE
 from ..output.storage import read_json
 from ..output.surface import Extractor, Surface
 from ..problem import Problem
+from ..problem.tables import Material
 
 if TYPE_CHECKING:
     from .transfer import Solid
@@ -40,9 +41,14 @@ def as_stored(conditions: Conditions) -> tuple[dict[str, np.ndarray], dict[str, 
 
 def problem_in(folder: Path) -> Problem:
     """That of the run there. The first release kept it only beside the results."""
-    if tables := Checkpoint(folder).manifest().get("problem"):
-        return Problem.from_dict(tables, source=str(folder))
-    return Problem.from_file(folder / PROBLEM_FILE)
+    manifest = Checkpoint(folder).manifest()
+    if "problem" not in manifest:
+        return Problem.from_file(folder / PROBLEM_FILE)
+    problem = Problem.from_dict(manifest["problem"], source=str(folder))
+    if not problem.mesh.take:
+        return problem
+    thickness = manifest["thickness"] if manifest["plane"] else None
+    return problem.with_deck(Material(**manifest["material"]), thickness, False)
 
 
 class StoredPart:

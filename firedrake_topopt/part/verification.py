@@ -47,7 +47,12 @@ def _verify(folder: Path) -> dict[str, Any]:
         log.info("Solving on %d quadratic elements.", len(solid.mesh.cells))
         solution = _solution(part, solid)
         volume = solid.mesh.integral(solid.mesh.straight.cells)[1].sum()
-        found = numbers(problem, solid.conditions, solution, part.thickness * float(volume))
+        cells, density = solid.mesh.straight, problem.main_material.density
+        if cells.materials is not None:
+            density = float(np.average(cells.materials[:, 2], weights=cells.cell_volumes))
+        found = numbers(
+            problem, solid.conditions, solution, part.thickness * float(volume), density
+        )
         warnings = part.warnings() + solid.warnings + doubts(found)
         mismatch = volume * 2 ** len(problem.symmetry) / part.surface.volume - 1
         if abs(mismatch) > _VOLUME_TOLERANCE:
@@ -73,7 +78,7 @@ def _verify(folder: Path) -> dict[str, Any]:
 
 
 def _solution(part: StoredPart, solid: Solid) -> Solution:
-    analysis = Analysis(solid, part.problem.material, part.plane, part.thickness)
+    analysis = Analysis(solid, part.problem.main_material, part.plane, part.thickness)
     solved = map(analysis.solve, range(len(solid.conditions.cases)))
     displacements, works = map(np.array, zip(*solved, strict=True))
     stresses = np.array(list(map(analysis.von_mises, displacements)))

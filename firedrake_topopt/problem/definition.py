@@ -39,7 +39,7 @@ class Problem(Table):
     """What the user asks for, as frozen and validated values, one attribute per table."""
 
     mesh: Mesh = Mesh.model_construct()
-    material: Material
+    material: Material | None = None  # None only until that of a deck is taken
     support: tuple[Support, ...] = ()
     symmetry: tuple[Symmetry, ...] = ()
     spring: tuple[Spring, ...] = ()
@@ -54,19 +54,22 @@ class Problem(Table):
 
     _source: str = PrivateAttr("problem")
     _written: dict[str, Any] | None = PrivateAttr(None)
+    _driven_by_deck: bool = PrivateAttr(False)
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        if not (self.load or self.is_driven):
-            raise ValueError("load: there is no load; add a [[load]] table")
-        if self.is_driven and any(limit.compliance for limit in self.limit):
+        take = self.mesh.take or ()
+        if (self.material is None) != ("material" in take):
             raise ValueError(
-                "limit: under a prescribed displacement a stiffer part does more work, so "
-                "compliance cannot be limited; limit a displacement or the stress"
+                "material: "
+                + ("mesh.take has the deck's; drop one" if self.material else "is missing")
             )
+        if not (self.load or self.is_driven or "loads" in take or "supports" in take):
+            raise ValueError("load: there is no load; add a [[load]] table")
+        self._require_limits_that_suit()
         weights: dict[str, float] = {}
         for index, load in enumerate(self.load):
-            if load.gravity is not None and self.material.density is None:
+            if load.gravity is not None and self.material and self.material.density is None:
                 raise ValueError(f"load[{index}].gravity: needs material.density")
             if load.weight and weights.setdefault(load.case, load.weight) != load.weight:
                 raise ValueError(f"load[{index}].weight: case {load.case!r} has another weight")
@@ -75,6 +78,13 @@ class Problem(Table):
         if self.design.objective == "volume" and not self.limit:
             raise ValueError('limit: design.objective = "volume" needs a [[limit]] table')
         return self
+
+    def _require_limits_that_suit(self) -> None:
+        if self.is_driven and any(limit.compliance for limit in self.limit):
+            raise ProblemError(
+                "limit: under a prescribed displacement a stiffer part does more work, so "
+                "compliance cannot be limited; limit a displacement or the stress"
+            )
 
     @classmethod
     def from_file(cls, path: str | Path, settings: Mapping[str, Any] | None = None) -> Self:
@@ -177,7 +187,25 @@ class Problem(Table):
     @property
     def is_driven(self) -> bool:
         """Whether a support prescribes a displacement other than 0."""
-        return any(any(support.displacement or ()) for support in self.support)
+        return self._driven_by_deck or any(
+            any(support.displacement or ()) for support in self.support
+        )
+
+    @property
+    def main_material(self) -> Material:
+        """The table's, or the one of a deck that has most of the volume."""
+        assert self.material
+        return self.material
+
+    def with_deck(
+        self, material: Material | None, thickness: float | None, is_driven: bool
+    ) -> Self:
+        """With what `mesh.take` took. It is still written as it was."""
+        mesh = self.mesh.model_copy(update={"thickness": self.mesh.thickness or thickness})
+        problem = self.model_copy(update={"material": material or self.material, "mesh": mesh})
+        problem._written, problem._driven_by_deck = self.to_dict(), is_driven
+        problem._require_limits_that_suit()
+        return problem
 
     @property
     def limits_stress(self) -> bool:

@@ -43,6 +43,7 @@ class Mesh(Table):
     unit: units.LengthUnit | None = None
     cell_size: Annotated[Length, POSITIVE] | None = LATER
     fill: Annotated[Literal["grid", "tetrahedra"], ANY_CASE] | None = LATER
+    take: tuple[Annotated[Literal["material", "supports", "loads"], ANY_CASE], ...] | None = LATER
     plane: Annotated[Literal["strain", "stress"], ANY_CASE] | None = None
     thickness: Annotated[Length, POSITIVE] | None = None
     element: Annotated[Literal["paper", "patch-exact"], ANY_CASE] = "paper"
@@ -53,6 +54,8 @@ class Mesh(Table):
             raise ValueError("give either file, or size and cells")
         if (self.cell_size or self.fill) and not is_solid(self.file):
             raise ValueError("cell_size and fill are for a file that holds a solid, such as STEP")
+        if self.take and (self.file is None or is_solid(self.file)):
+            raise ValueError("take is for a file that is a deck of Abaqus, CalculiX or Nastran")
         if (self.size is None) != (self.cells is None):
             raise ValueError("a box needs both size and cells")
         if self.size is not None and self.cells is not None:

@@ -8,6 +8,7 @@ from ..errors import ProblemError
 from ..problem.files import SOLID_FORMATS
 from . import abaqus, apart, dxf, nastran, stl, xdmf
 from .record import MeshFile, SolidFile
+from .statics import Take
 
 FORMATS = {
     ".inp": "abaqus",
@@ -39,13 +40,17 @@ def _format(path: Path) -> str:
     return "abaqus" if suffix == ".msh" and start.startswith(b"*") else FORMATS[suffix]
 
 
-def read_mesh(path: Path) -> MeshFile:
+def read_mesh(path: Path, take: Take = ()) -> MeshFile:
     """Raises ProblemError with words that follow the file's name, or else a LineError."""
     try:
         kind = _format(path)
         if kind in _DECKS:
             with np.errstate(all="ignore"):  # coordinates are checked once they are placed
-                return _DECKS[kind].read(path)
+                return _DECKS[kind].read(path, take)
+        if take:
+            raise ProblemError(
+                "is no deck of Abaqus, CalculiX or Nastran, so mesh.take has nothing"
+            )
         return xdmf.read(path) if kind == "xdmf" else apart.read(kind, path)
     except OSError as error:
         raise ProblemError(f"cannot be read: {error.strerror or error}") from None

@@ -52,3 +52,22 @@ def from_cylindrical(points: np.ndarray) -> np.ndarray:
 def from_spherical(radius: np.ndarray, longitude: np.ndarray, latitude: np.ndarray) -> np.ndarray:
     cos, sin = _cos_sin(latitude)
     return from_cylindrical(np.column_stack([radius * cos, longitude, radius * sin]))
+
+
+def axes_at(kind: str, frame: Frame, points: np.ndarray) -> np.ndarray:
+    """Of a rectangular, cylindrical or spherical system: "R", "C" or "S". A row each."""
+    if kind == "R":
+        return np.broadcast_to(frame.axes, (len(points), 3, 3))
+    x, y, z = ((points - frame.origin) @ frame.axes.T).T
+    turn, up = np.arctan2(y, x), np.array([0 * x, 0 * x, 0 * x + 1])
+    out, around = (
+        np.array([np.cos(turn), np.sin(turn), 0 * x]),
+        np.array([-np.sin(turn), np.cos(turn), 0 * x]),
+    )
+    tilt = np.arctan2(np.hypot(x, y), z)
+    spherical = (
+        out * np.sin(tilt) + up * np.cos(tilt),
+        out * np.cos(tilt) - up * np.sin(tilt),
+        around,
+    )
+    return np.moveaxis(np.array((out, around, up) if kind == "C" else spherical), 2, 0) @ frame.axes

@@ -1,9 +1,14 @@
 """Warnings of what a deck holds and the analysis leaves out."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 
 from .source import Source
+from .statics import Take
+
+# These leave a deck's model whole, or are dealt with where its material is taken.
+_TOLERABLE = ("unknown keywords", "unknown cards", "nodes beyond an element's own")
+_TOLERABLE += ("anisotropic materials", "non-linear materials")
 
 
 def classify(name: str, kinds: Mapping[str, str]) -> str | None:
@@ -16,15 +21,33 @@ class Omissions:
 
     def __init__(self, source: Source) -> None:
         self._source = source
-        self._found: dict[str, tuple[int, dict[str, None]]] = {}
+        self._found: dict[str, dict[str, int]] = {}  # the first line of each name
 
     def add(self, kind: str, name: str, line: int) -> None:
-        self._found.setdefault(kind, (line, {}))[1][name] = None
+        self._found.setdefault(kind, {}).setdefault(name, line)
 
-    def report(self) -> None:
-        for kind, (line, names) in self._found.items():
-            listing = ", ".join(list(names)[:8])
-            self._source.warn(line, f"{kind} ({listing}) are not honoured, and are left out.")
+    def report(
+        self, take: Take = (), couplings: Collection[str] = (), weighs: bool = False
+    ) -> None:
+        """With the deck's supports or loads, it is the deck's model, which must then be whole.
+
+        Its `couplings` are honoured then. Its masses matter only if it `weighs`.
+        """
+        whole = bool({"supports", "loads"} & set(take))
+        for kind, every in self._found.items():
+            names = {
+                n: at
+                for n, at in every.items()
+                if not (whole and re.sub(r"\W", "", n) in couplings)
+            }
+            if not names:
+                continue
+            line, listing = next(iter(names.values())), f"{kind} ({', '.join(list(names)[:8])})"
+            if whole and kind not in _TOLERABLE and (weighs or kind != "point masses"):
+                raise self._source.error(
+                    line, f"{listing} cannot be honoured; remove them, or mesh.take"
+                )
+            self._source.warn(line, f"{listing} are not honoured, and are left out.")
 
 
 def warn_of_materials(source: Source, line: int, names: list[str]) -> None:

@@ -1,10 +1,12 @@
 """What a mesh file holds, as plain data."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
+
+from .statics import Statics
 
 # The dimension of each shape, and its number of corners.
 SHAPES = {
@@ -86,16 +88,6 @@ class Tie(NamedTuple):
     reach: float | None = None  # across a gap, if the deck gives one
 
 
-class Card(NamedTuple):
-    """A deck's statement on material, supports, loads or steps, as written."""
-
-    name: str
-    line: int
-    parameters: Mapping[str, str]
-    rows: list[list[str]]
-    scope: str = ""  # the instance whose numbers it uses
-
-
 class Labels:
     """The rows that a deck's numbers stand for."""
 
@@ -147,8 +139,8 @@ class MeshFile:
     ties: list[Tie] = field(default_factory=list)
     planes: set[str] = field(default_factory=set)  # "stress" or "strain", of 2D elements
     thicknesses: set[float] = field(default_factory=set)
-    cards: list[Card] = field(default_factory=list)
-    numberings: dict[str, Numbering] = field(default_factory=dict)  # by the cards' scope
+    statics: Statics = field(default_factory=Statics)  # as far as they are taken
+    numberings: dict[str, Numbering] = field(default_factory=dict)  # by instance
     unused: set[str] = field(default_factory=set)  # the kinds of card that hold or load
     place: Callable[[int], str] = str  # the file and line that a deck's `line` stands for
 

@@ -49,7 +49,7 @@ class VonMises(Limited):
         if (fill := self.body.spaces.fill) is not None:
             material *= ufl.min_value(fill, 1)
         solid = replace(fields, stress=solid_stress(fields.strain, self.model.lagrangian.stiffness))
-        stress, _ = in_three_dimensions(solid, self.body.plane, self.body.material.poisson_ratio)
+        stress, _ = in_three_dimensions(solid, self.body.plane, self.body.poisson_ratio)
         return self._inside * material * von_mises_squared(stress)
 
     def integral(self, case: int, fields: Fields) -> ufl.Form:

@@ -74,7 +74,7 @@ class _OnSolid(Selected):
         return closeness * (within & self._candidates)[:, None]
 
     def _nearest_nodes(self) -> np.ndarray:
-        return (self._closeness >= 0.5).all(axis=1)
+        return self._closeness.min(axis=1) >= 0.5
 
     @cached_property
     def node_mask(self) -> np.ndarray:

@@ -7,9 +7,13 @@ from ..frames import Frame
 from ..numbered import Numbered, warn_if_cut_short
 from ..omissions import Omissions
 from ..record import MeshFile
+from ..statics import Take
 from .cells import placement_of, read_nodes_and_elements
+from .couplings import COUPLINGS, Nodes
+from .materials import sections_of
 from .review import review
 from .sets import Scope, define_sets, name_sets
+from .steps import Steps
 from .tokens import Keyword, keywords, source_of, squeezed
 from .vocabulary import MESH_MAKERS
 
@@ -22,7 +26,7 @@ class _Body:
     keywords: list[Keyword] = field(default_factory=list)
 
 
-def read(path: Path) -> MeshFile:
+def read(path: Path, take: Take = ()) -> MeshFile:
     source = source_of(path)
     mesh, omissions = MeshFile(place=source.place), Omissions(source)
     rest, parts, instances = _sort(keywords(source))
@@ -51,9 +55,17 @@ def read(path: Path) -> MeshFile:
         rest = first.keywords + rest
     add_scope("", rest, Frame())
 
-    name_sets(list(scopes.values()), mesh)
-    review(list(scopes.values()), mesh, source, omissions)
-    omissions.report()
+    name_sets(every := list(scopes.values()), mesh)
+    review(every, mesh, source, omissions, take)
+    if "material" in take:
+        mesh.statics.sections = sections_of(every, mesh)
+    if {"supports", "loads"} & set(take):
+        nodes = Nodes(every, mesh)
+        mesh.statics.couplings, mesh.statics.steps = (
+            nodes.couplings,
+            list(Steps(every, mesh, nodes, take)),
+        )
+    omissions.report(take, (*COUPLINGS, "DCOUP2D", "DCOUP3D"), mesh.statics.weighs)
     warn_if_cut_short(source, mesh)
     mesh.warnings = list(dict.fromkeys(source.warnings))
     return mesh

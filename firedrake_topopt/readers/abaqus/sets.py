@@ -150,11 +150,17 @@ def _surface(keyword: Keyword, scope: Scope, mesh: MeshFile) -> Set:
     found = Set()
     for face_name, entries in by_face.items():
         elements = joined(scope.gather("ELSET", entries, keyword).elements)
-        for index, rows in mesh.by_block(elements):
-            try:
-                _add_faces(found, mesh.blocks[index], rows, mesh.starts[index], face_name)
-            except ValueError as cause:
-                raise keyword.source.error(entries[0][1], str(cause)) from None
+        found.add(faces_of(mesh, elements, face_name, keyword, entries[0][1]))
+    return found
+
+
+def faces_of(mesh: MeshFile, elements: np.ndarray, face: str, keyword: Keyword, line: int) -> Set:
+    found = Set()
+    for index, rows in mesh.by_block(elements):
+        try:
+            _add_faces(found, mesh.blocks[index], rows, mesh.starts[index], face)
+        except ValueError as cause:
+            raise keyword.source.error(line, str(cause)) from None
     return found
 
 

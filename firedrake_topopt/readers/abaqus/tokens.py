@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
-from ..source import Source
+from ..source import LineError, Source
 
 _NEXT = r",[ \t]*(?:\n[ \t]*)?"  # a parameter, which may stand on a continued line
 _INCLUDE = re.compile(
@@ -50,6 +50,13 @@ class Keyword:
     @property
     def written(self) -> str:
         return self.source.lines[self.line].split(",")[0].strip().upper()[:40]
+
+    @property
+    def label(self) -> str:
+        return f"{self.source.place(self.line)}: {self.written}"
+
+    def error(self, cause: str) -> LineError:
+        return self.source.error(self.line, cause)
 
     def get(self, parameter: str) -> str | None:
         """A parameter's value, "" for a flag. Its name may be cut short."""

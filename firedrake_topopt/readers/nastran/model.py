@@ -7,10 +7,14 @@ import numpy as np
 
 from ..numbered import Numbered, warn_if_cut_short
 from ..omissions import Omissions, classify, warn_of_materials
-from ..record import SHAPES, Card, MeshFile, joined
+from ..record import SHAPES, MeshFile, joined
 from ..source import Source
+from ..statics import Take
+from .conditions import Conditions
+from .materials import sections_of
 from .sets import SET_CARDS, Sets
-from .systems import SYSTEMS, in_basic_system
+from .subcases import steps_of
+from .systems import SYSTEMS, Systems
 from .tokens import Entry, bulk_start, entries, source_of
 from .vocabulary import (
     AXISYMMETRIC,
@@ -26,22 +30,31 @@ from .vocabulary import (
 _UNSET = -1
 
 
-def read(path: Path) -> MeshFile:
+def read(path: Path, take: Take = ()) -> MeshFile:
     source = source_of(path)
-    start, deck = bulk_start(source), _Deck(source)
+    start, deck = bulk_start(source), _Deck(source, take)
     for entry in entries(source, start):
         deck.add(entry)
     mesh = deck.close()
     Sets(source, mesh).read([entry for entry in deck.rest if entry.name in SET_CARDS], start)
-    control = [[text] for text in source.lines[:start] if text.strip()]
-    mesh.cards.insert(0, Card("CONTROL", 0, {}, control))
+    if "material" in take:
+        mesh.statics.sections = sections_of(deck.rest, mesh, source)
+    if {"supports", "loads"} & set(take):
+        for card in deck.rest:
+            if card.name == "PARAM" and card.word(0) == "INREL" and card.word(1) != "0":
+                raise source.error(card.line, "inertia relief (PARAM INREL) cannot be honoured")
+        conditions = Conditions(deck.rest, mesh, deck.systems, source)
+        mesh.statics.couplings = list(conditions.couplings())
+        mesh.statics.steps = list(steps_of(source, start, conditions, take))
+    deck.omissions.report(take, ("RBE2", "RBE3"), mesh.statics.weighs)
     warn_if_cut_short(source, mesh)
-    mesh.warnings = source.warnings
+    mesh.warnings = list(dict.fromkeys(source.warnings))
     return mesh
 
 
 class _Deck:
-    def __init__(self, source: Source) -> None:
+    def __init__(self, source: Source, take: Take) -> None:
+        self._take = take
         self.source, self.numbered, self.omissions = source, Numbered(source), Omissions(source)
         self.mesh = MeshFile(place=source.place)
         self.rest: list[Entry] = []
@@ -77,11 +90,9 @@ class _Deck:
             max(self._number(default.word(1), default.line), 0) if default else 0
         )
         cards = [entry for entry in self.rest if entry.name in SYSTEMS]
-        mesh.numberings[""] = self.numbered.close(
-            mesh, in_basic_system(self.numbered, systems, cards)
-        )
+        self.systems = Systems(self.numbered, systems, cards)
+        mesh.numberings[""] = self.numbered.close(mesh, self.systems.positions())
         self._read_properties()
-        self.omissions.report()
         return mesh
 
     def _review_the_rest(self) -> None:
@@ -96,8 +107,6 @@ class _Deck:
                     self.numbered.add_element(
                         self.numbered.of_type(name, None, 0), fields[:1], line
                     )
-            if name not in SET_CARDS:
-                self.mesh.cards.append(Card(name, line, {}, [[text.strip() for text in fields]]))
 
     def _kind_left_out(self, entry: Entry) -> str | None:
         name = entry.name
@@ -155,7 +164,10 @@ class _Deck:
                 self.mesh.thicknesses.add(self.source.real(card.word(2), card.line))
         moduli = {e.word(0): tuple(map(e.word, (1, 2, 3))) for e in self.rest if e.name == "MAT1"}
         materials = sorted({card.word(1) for card in properties})
-        if len({moduli.get(number, number) for number in materials}) > 1:
+        if (
+            "material" not in self._take
+            and len({moduli.get(number, number) for number in materials}) > 1
+        ):
             warn_of_materials(self.source, properties[0].line, materials)
 
 

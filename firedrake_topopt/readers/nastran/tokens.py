@@ -33,6 +33,9 @@ class Entry(NamedTuple):
     def word(self, index: int) -> str:
         return self.fields[index].strip().upper() if index < len(self.fields) else ""
 
+    def label(self, source: Source) -> str:
+        return f"{source.place(self.line)}: {self.name} {self.word(0)}"
+
 
 def bulk_start(source: Source) -> int:
     """The first line of bulk data; a file with no control sections has nothing else."""
