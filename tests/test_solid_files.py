@@ -197,7 +197,7 @@ def test_what_the_cells_cannot_resolve_is_told(solids):
     )
     assert told(on_solid(solids / "tray.step", 0.65, **PUSH)) == ""
     assert re.search(
-        r"load\[0\].where: face \d is too small.*cell_size", told(link(solids / "link.step", 5.3))
+        r"load\[0\].where: face \d is too small.*cell_size", told(link(solids / "link.step", 6))
     )
     with pytest.raises(ProblemError, match="thinner than a cell"):
         told(link(solids / "link.step", 12))

@@ -68,11 +68,7 @@ def solid_warnings(problem: Problem, geometry: Geometry) -> list[str]:
 
 
 def _across(face: Face) -> float:
-    return (
-        min(face.width, face.radius)
-        if face.radius and not face.continued_by
-        else face.radius or face.width
-    )
+    return min(face.width * (1 + len(face.continued_by)), face.radius or np.inf)
 
 
 def _thicknesses(skin: Skin, reach: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
