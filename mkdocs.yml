@@ -5,6 +5,7 @@ nav:
   - index.md
   - tutorial.md
   - problem-file.md
+  - solids.md
   - meshes.md
   - parameters.md
   - part.md

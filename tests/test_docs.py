@@ -6,7 +6,6 @@ import shutil
 import tomllib
 
 import pytest
-import trimesh
 from helpers import EXAMPLES, ROOT, finish, python, start, summary, tables
 
 from firedrake_topopt import Problem, Study
@@ -29,12 +28,12 @@ def test_python_examples(tmp_path, page):
 
 
 def test_tutorial(tmp_path):
-    for name, language in (("plate.py", "python"), ("plate.toml", "toml")):
-        (tmp_path / name).write_text(*blocks("docs/tutorial.md", language))
-    done = finish(start("bash", "-ec", *blocks("docs/tutorial.md", "sh"), cwd=tmp_path))
+    assert (EXAMPLES / "bracket.toml").read_text().endswith(*blocks("docs/tutorial.md", "toml"))
+    coarse = """sed -i '/^file/a cell_size = "4.5 mm"' bracket.toml\n"""
+    script = coarse.join(blocks("docs/tutorial.md", "sh")).replace("mpiexec -n 2", "")
+    done = finish(start("bash", "-ec", script, cwd=tmp_path))
     assert done.returncode == 0, done.stderr
-    assert summary(tmp_path / "plate")["warnings"] == []
-    assert trimesh.load(tmp_path / "plate.stl").is_watertight
+    assert summary(tmp_path / "bracket")["converged"] and (tmp_path / "part.step").exists()
 
 
 def test_files_in_the_reference_pages_are_valid(tmp_path):

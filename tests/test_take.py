@@ -1,6 +1,5 @@
 """A deck's own material, supports and loads."""
 
-
 import numpy as np
 import pytest
 from decks import BDF, INP, card, elements, line, nodes
