@@ -89,7 +89,7 @@ def _parser() -> argparse.ArgumentParser:
 
 def _say(text: str) -> None:
     if world_rank() == 0:
-        encoding = sys.stdout.encoding
+        encoding = sys.stdout.encoding or "utf-8"
         print(text.encode(encoding, "backslashreplace").decode(encoding))
 
 

@@ -143,6 +143,24 @@ def test_coordinates_select_the_true_surface_or_interpolate(solids):
     )
 
 
+def test_only_round_faces_are_cylinders(solids):
+    def fixed(fix):
+        support = [{"where": {"face": [1, 3, 5]}, "fix": [fix]}]
+        problem = on_solid(solids / "stack.step", 2.5, **PUSH | {"support": support})
+        return build_conditions(problem, geometry_of(problem))
+
+    assert fixed("normal").skew is None
+    with pytest.raises(ProblemError, match="needs a cylinder"):
+        fixed("radial")
+
+
+def test_a_bearing_needs_a_wall_to_push_on(tmp_path):
+    where = {"face": face_near(path := drawing(tmp_path / "a.dxf"), [48, 12], "arc")}
+    tables = {"support": [{"where": {"y": 0}}], "load": [{"where": where, "bearing": [1, 0]}]}
+    with pytest.raises(ProblemError, match="no wall"):
+        build_conditions(problem := on_solid(path, 1, **tables), geometry_of(problem))
+
+
 def test_a_skin_and_another_file_keep_their_regions(solids, tmp_path):
     geometry = geometry_of(problem := link(solids / "link.step", 0.8))
     kept = build_conditions(problem, geometry).kept == 1

@@ -1,15 +1,18 @@
 """Solving on solids, and their trimmed parts."""
 
+import ezdxf
 import numpy as np
 import pytest
 import trimesh
 from firedrake import Function, assemble, derivative
 from helpers import cli, shared, summary
+from scipy.interpolate import BSpline
 from shapes import TURNED, face_near, link, on_solid
 
 import firedrake_topopt as topopt
 from firedrake_topopt import apart
 from firedrake_topopt.extensions import Extensions
+from firedrake_topopt.part.curves import curves_of
 from firedrake_topopt.preparation import prepare
 from firedrake_topopt.readers.gmsh_session import started
 from firedrake_topopt.solids.reading import read_skin
@@ -119,3 +122,25 @@ def test_a_plate_is_exported_with_true_bores_and_smooth_curves(solids, tmp_path,
     (volume,), faces = read_back(tmp_path / "a.step")
     assert volume == pytest.approx(estimate["volume"], rel=0.005)
     assert faces.count("Cylinder") == 4 and faces.count("Plane") < 15 < len(faces)
+
+
+def test_a_press_fit_is_lames(tmp_path):
+    document = ezdxf.new()
+    for radius in (5, 15):
+        document.modelspace().add_circle((0, 0), radius)
+    document.saveas(path := tmp_path / "ring.dxf")
+    fit = {"where": {"face": 1}, "fix": ["radial"], "displacement": 0.01}
+    problem = on_solid(
+        path, 0.25, {"mesh.plane": "stress"}, support=[fit, {"where": {"x": 15}, "fix": ["y"]}]
+    )
+    pressure = 1000 * 0.01 / 5 / ((15**2 + 5**2) / (15**2 - 5**2) + 0.3)
+    work = pressure * 2 * np.pi * 5 * 0.01
+    assert topopt.check(problem)["solid_compliance"] == pytest.approx(work, rel=0.03)
+
+
+def test_a_spline_keeps_to_a_long_straight_edge():
+    turn = np.linspace(-np.pi / 2, np.pi / 2, 12)
+    end = np.column_stack([40 + 3 * np.cos(turn), 3 * np.sin(turn)])
+    for points, knots in curves_of(np.vstack([end, -end]), lambda at: np.zeros(len(at), bool), 1.0):
+        x, y = BSpline(knots, points, 3)(np.linspace(0, 1, 50)).T
+        assert np.hypot((abs(x) - 40).clip(0), y) == pytest.approx(3, abs=0.1)

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from decks import BDF, INP, card, elements, line, nodes
+from decks import BDF, BLOCK, INP, card, elements, line, nodes
 from helpers import calculix_works
 
 import firedrake_topopt as topopt
@@ -175,6 +175,20 @@ def test_a_held_reference_node_holds_its_nodes(tmp_path):
         assert (
             conditions.fixed.sum() == 27 and ("stiffer" in str(geometry.facts.warnings)) == warned
         )
+
+
+def test_a_hinge_lets_its_nodes_turn(tmp_path):
+    ring = [node for node, (x, y, _) in enumerate(BLOCK.points, 1) if x <= 2 and (x, y) != (1, 1)]
+    hinge = card("GRID", 99, "", 1.0, 1.0, 1.0) + card("RBE2", 70, 99, 123, *ring)
+    held = (
+        card("SPC", 4, 99, 12345) + card("SPC", 4, 45, 2) + card("FORCE", 2, 43, 0, 1.0, 0.0, 1.0)
+    )
+    geometry, conditions, _ = taken(tmp_path, nastran(hinge + held, "SPC = 4\nLOAD = 2"))
+    turn = np.cross([0, 0, 1], geometry.points - 1)[np.subtract(ring, 1)]
+    resisted = (conditions.skew + conditions.fixed[:, None] * np.eye(3))[np.subtract(ring, 1)]
+    assert resisted @ turn[..., None] == pytest.approx(0) and resisted.trace(
+        0, 1, 2
+    ) == pytest.approx(2)
 
 
 def test_a_deck_in_millimetres_has_newtons(tmp_path):

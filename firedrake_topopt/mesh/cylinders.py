@@ -9,6 +9,7 @@ from .selection import Selected
 from .vectors import spatial, unit
 
 _ROUNDNESS = 0.01  # how far a node may lie off the cylinder, over its radius
+_MOST_TAPER = 0.1  # of a normal along the axis
 _LEAST_BEND = 1e-3  # the variance of the normals, below which a face is flat
 
 
@@ -91,4 +92,6 @@ def fitted_cylinder(points: np.ndarray, normals: np.ndarray, flat: bool) -> Cyli
     if abs(best.fun).max() > _ROUNDNESS * min(radii(best.x).mean(), 1):
         return None
     centre, axis = axis_of(best.x)
+    if np.median(abs(normals @ axis)) > _MOST_TAPER:  # the two rims of a cone may fit
+        return None
     return Cylinder(origin + size * centre, axis, float(size * radii(best.x).mean()))

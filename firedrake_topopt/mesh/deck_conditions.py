@@ -14,6 +14,11 @@ from .groups import Grouping
 from .loads import couple, rotations
 from .second_order import SecondOrder
 from .supports import projectors
+from .vectors import unit
+
+_FIRM = 0.2  # the least share of a coupling's nodes that resist a direction which it holds
+_HINGED = "each of its nodes slides around the reference node by itself, so the part is softer"
+_LOCKED = "each of its nodes is held as the reference node is, so it cannot tilt, and is stiffer"
 
 
 class DeckConditions:
@@ -224,21 +229,28 @@ class DeckConditions:
         return projector, moved
 
     def _hold_coupled(self, coupling: Coupling, sums: np.ndarray, motions: np.ndarray) -> None:
-        """All its nodes are held as the reference node is."""
-        reference, dimension = coupling.reference, self._dimension
-        moved, turned = (projectors(one[reference][None])[0].diagonal() > 0.99 for one in sums)
-        if not sums[0, reference].any():
-            raise LineError(f"{coupling.label} cannot be honoured: only its rotation is held")
-        if not (
-            coupling.is_rigid and moved[:dimension].all() and turned[-2 * dimension + 3 :].all()
-        ):
-            self.warnings.append(
-                f"{coupling.label} is approximated: each of its nodes is held as its reference "
-                "node is, so it can neither tilt nor yield there, and the part is stiffer."
-            )
+        """Each of its nodes may still move as the reference node's free motions would move it."""
+        reference, label = coupling.reference, coupling.label
+        moved, turned = projectors(sums[:, reference])
+        if not moved.any():
+            raise LineError(f"{label} cannot be honoured: only its rotation is held")
         points = self._point_of[self._shares(coupling) > 0]
         arms = self._mesh.points[points] - self._mesh.points[reference]
-        sums[0, points] += (projector := projectors(sums[0, reference][None])[0])
-        motions[0, points] += (
-            motions[0, reference] + np.cross(motions[1, reference], arms)
-        ) @ projector
+        free = (
+            np.eye(3)
+            - turned
+            - (self._dimension == 2) * np.diag([1, 1, 0] * (1 - turned.diagonal()))
+        )
+        held = np.broadcast_to(moved, (len(points), 3, 3))
+        if abs(free).max() > 0.01 or not coupling.is_rigid:
+            swings = unit(np.cross(free[:, None], arms))
+            hinged = np.eye(3) - projectors(
+                np.eye(3) - moved + np.einsum("ani,anj->nij", swings, swings)
+            )
+            # Nodes on a flat face through the reference would be left free along its normal.
+            turns = np.linalg.eigvalsh(hinged.mean(axis=0) + np.eye(3) - moved).min() > _FIRM
+            held, how = (hinged, _HINGED) if turns and abs(free).max() > 0.01 else (held, _LOCKED)
+            self.warnings.append(f"{label} is approximated: {how}.")
+        sums[0, points] += held
+        wanted = motions[0, reference] + np.cross(motions[1, reference], arms)
+        motions[0, points] += np.einsum("nij,nj->ni", held, wanted)

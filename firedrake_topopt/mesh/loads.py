@@ -16,6 +16,7 @@ from .geometry import Geometry
 from .selection import Selected
 
 _MOST_BEARING_PASSES = 6
+_MOST_WEDGING = 3.0  # of a bearing's pressures in sum, over its force; on half a bore, 4/π
 
 
 @dataclass(frozen=True)
@@ -128,7 +129,7 @@ def _bearing(
         )[0]
     forces = (areas * (pushed @ peak).clip(0))[:, None] * pushed
     missing, sizes = (force - geometry.total(forces)) * counted, np.linalg.norm(forces, axis=1)
-    if np.linalg.norm(missing) > 0.02 * size:
+    if np.linalg.norm(missing) > 0.02 * size or geometry.total(sizes) > _MOST_WEDGING * size:
         place.fail("the bore has no wall on the side that the bearing load pushes on")
     return forces + np.outer(sizes / geometry.total(sizes), missing)
 

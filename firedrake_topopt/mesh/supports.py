@@ -85,10 +85,10 @@ def _holds(problem: Problem, geometry: Geometry) -> Iterator[_Hold]:
     dimension = geometry.dimension
     for index, support in enumerate(problem.support):
         place = select(geometry, support.where, key := f"support[{index}]")
-        moved = vector(support.displacement or (0.0,) * dimension, dimension, f"{key}.displacement")
-        hold = _Hold(key, place.nodes(), _held(support, place), moved)
-        felt = abs(hold.held @ moved).max(axis=1) > 1e-6 * abs(moved).max()
-        if moved.any() and not _at_any(geometry, hold.nodes[felt]):
+        held, moved = _held(support, place), _moved(support, place)
+        hold = _Hold(key, place.nodes(), held, moved)
+        felt = abs(held @ moved[..., None]).max(axis=(1, 2)) > 1e-6 * abs(moved).max(initial=0)
+        if any(support.displacement or ()) and not _at_any(geometry, hold.nodes[felt]):
             raise ProblemError(f"{key}.displacement: has no part in the directions that fix holds")
         yield hold
     for index, symmetry in enumerate(problem.symmetry):
@@ -99,6 +99,24 @@ def _holds(problem: Problem, geometry: Geometry) -> Iterator[_Hold]:
             place.fail("the plane cuts through the mesh; mesh one side of it only")
         held = np.tile(np.diag(np.eye(dimension)[normal]), (len(nodes), 1, 1))
         yield _Hold(place.key, nodes, held, np.zeros(dimension))
+
+
+def _moved(support: Support, place: Selected) -> np.ndarray:
+    """A vector for all its nodes, or one for each."""
+    dimension, nodes, key = place.geometry.dimension, place.nodes(), f"{place.key}.displacement"
+    given = support.displacement or (0.0,) * dimension
+    if len(given) > 1:
+        return vector(given, dimension, key)
+    if support.fix == ("normal",):
+        return given[0] * unit(place.surface_weights()[1][nodes])
+    if support.fix != ("radial",):
+        raise ProblemError(f'{key}: is a vector, or with fix = ["normal"] or ["radial"] one number')
+    frames, moved = (
+        frames_of(place, "fix = 'radial'").among(nodes),
+        np.zeros((len(nodes), dimension)),
+    )
+    moved[np.searchsorted(nodes, frames.nodes)] = given[0] * frames.radial[:, :dimension]
+    return moved
 
 
 def _held(support: Support, place: Selected) -> np.ndarray:
@@ -152,7 +170,7 @@ def _motion(holds: list[_Hold], geometry: Geometry) -> np.ndarray:
         wanted[rows] += (hold.held @ hold.displacement[..., None])[..., 0]
     motion = np.zeros(geometry.points.shape)
     motion[nodes] = np.einsum("nij,nj->ni", np.linalg.pinv(sums, 1e-3, hermitian=True), wanted)
-    size, torn = max(abs(hold.displacement).max() for hold in holds), []
+    size, torn = max(geometry.from_all(max(abs(h.displacement).max(initial=0) for h in holds))), []
     for key, mine, held, displacement in holds:
         misses = np.einsum("nij,nj->ni", held, motion[mine] - displacement)
         torn += [key] * _at_any(geometry, mine[abs(misses).max(axis=1) > 0.01 * size])

@@ -19,6 +19,7 @@ from matplotlib.path import Path as Outline
 from matplotlib.tri import Triangulation
 from PIL import Image
 
+from ..solids.skin import loops_of
 from .answers import unit_for
 from .design import Design
 from .history import Row
@@ -26,6 +27,7 @@ from .storage import replacing
 from .surface import Surface
 
 STEEL = "#8fa9c4"
+_OUTSIDE = "#dde3ea"  # tells void from what lies outside the domain
 _DPI, _WIDTH = 110, 8  # in inches
 STRESS_COLOURS = "turbo"
 _AZIMUTH, _ELEVATION = np.radians([30, 22])
@@ -156,7 +158,7 @@ def phase_figure(design: Design) -> Figure:
     cells = design.geometry.cells
     triangles = np.vstack([cells[:, [0, k, k + 1]] for k in range(1, cells.shape[1] - 1)])
     mesh = Triangulation(design.geometry.points[:, 0], design.geometry.points[:, 1], triangles)
-    axes.set_facecolor("#dde3ea")  # tells void from what lies outside the domain
+    axes.set_facecolor(_OUTSIDE)
     axes.tripcolor(mesh, design.phase.clip(0, 1), shading="gouraud", cmap="Greys", vmin=0, vmax=1)
     return figure
 
@@ -166,10 +168,19 @@ def design_figure(design: Design, surface: Surface) -> Figure:
         figure, axes = canvas(design.geometry.corners)
         _draw_surface(axes, surface, np.broadcast_to(to_rgb(STEEL), surface.points.shape))
         return figure
-    figure = phase_figure(replace(design, phase=0 * design.phase))
-    loops = [Outline(np.vstack([loop, loop[:1]]), closed=True) for loop in surface.loops()]
-    figure.axes[0].add_patch(PathPatch(Outline.make_compound_path(*loops), color="#1c2733", lw=0))
+    if skin := design.geometry.skin:
+        figure, axes = canvas(skin.points)
+        axes.set_facecolor(_OUTSIDE)
+        _fill(axes, [skin.points[loop] for loop in loops_of(skin.facets)], "white")
+    else:
+        figure = phase_figure(replace(design, phase=0 * design.phase))
+    _fill(figure.axes[0], surface.loops(), "#1c2733")
     return figure
+
+
+def _fill(axes: Axes, loops: list[np.ndarray], colour: str) -> None:
+    outlines = [Outline(np.vstack([loop, loop[:1]]), closed=True) for loop in loops]
+    axes.add_patch(PathPatch(Outline.make_compound_path(*outlines), color=colour, lw=0))
 
 
 def stress_scale(values: np.ndarray) -> Normalize:

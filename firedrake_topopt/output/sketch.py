@@ -104,7 +104,7 @@ def sketch_figure(geometry: Geometry, conditions: Conditions) -> Figure:
     for number, case in enumerate(conditions.cases):
         colour = _LOAD_COLOURS[number % len(_LOAD_COLOURS)]
         _arrows(axes, geometry, case.force, f"load: {case.name}", colour)
-        _arrows(axes, geometry, case.body_force, f"body force: {case.name}", colour)
+        _arrows(axes, geometry, case.body_force, f"body force: {case.name}", "grey")
     _arrows(axes, geometry, conditions.port, "output port", "teal")
 
     present = [True, np.any(conditions.kept == 1), np.any(conditions.kept == 0)]

@@ -1,7 +1,7 @@
 """A polygon as lines, arcs and splines."""
 
 from collections.abc import Callable, Iterator
-from itertools import pairwise
+from itertools import pairwise, repeat
 from typing import NamedTuple
 
 import numpy as np
@@ -38,7 +38,17 @@ def curves_of(
         ends = np.sort((np.array([0, len(loop) // 2]) + ends.sum()) % len(loop))
     for start, end in zip(ends, [*ends[1:], ends[0] + len(loop)], strict=True):
         run = loop[np.arange(start, end + 1) % len(loop)]
-        yield from _exact(run) if bound[start] else _splined(run, _DEVIATION * cell_size)
+        yield from (
+            _exact(run)
+            if bound[start]
+            else _splined(_dense(run, cell_size), _DEVIATION * cell_size)
+        )
+
+
+def _dense(run: np.ndarray, spacing: float) -> np.ndarray:
+    """Or a spline would sag between the ends of a long edge."""
+    counts = np.ceil(np.linalg.norm(np.diff(run, axis=0), axis=1) / spacing).astype(int)
+    return np.vstack([*map(np.linspace, run, run[1:], counts, repeat(False)), run[-1]])
 
 
 def _turns(loop: np.ndarray) -> np.ndarray:

@@ -53,7 +53,7 @@ def export(
     part = StoredPart(Path(folder))
     if part.design.geometry.dimension == 3 and (svg or dxf):
         raise ProblemError(f"{folder}: SVG and DXF are for 2D designs; use --stl or --3mf")
-    if unit and not part.has_units and (stl or svg or dxf):
+    if unit and not part.metres and (stl or svg or dxf):
         raise ProblemError(
             f"--unit: the problem in {folder} has no units, so its numbers cannot be converted; "
             "leave --unit out, and they are written as they are"
@@ -73,7 +73,7 @@ def export(
         if step:
             from .step import write_step
 
-            metres = 1.0 if part.has_units else UNITS[unit or "mm"].metres
+            metres = part.metres or UNITS[unit or "mm"].metres
             write_step(Path(step), part, 1e3 * metres, _thinnest(part))
         if inp:
             from .deck import write_deck
@@ -101,14 +101,17 @@ def _write(
     write: Callable[[Path, Surface, Any], None],
 ) -> None:
     """In that unit, and say how large it is."""
-    if unit and part.has_units:
-        surface, said = replace(surface, points=surface.points / UNITS[unit].metres), unit
+    if unit and part.metres:
+        surface, said = (
+            replace(surface, points=surface.points * part.metres / UNITS[unit].metres),
+            unit,
+        )
     elif unit:
         said = f"{unit}, if that is the problem's unit; --unit only names it"
     elif part.has_units:
         said = "m; most programs expect --unit mm"
     else:
-        said = "in the problem's own unit"
+        said = "mm" if part.metres else "in the problem's own unit"
     write(path, surface, unit)
     sizes = np.ptp(surface.points[np.unique(surface.triangles)], axis=0)
     log.info("%s: %s %s", path, " x ".join(f"{size:.4g}" for size in sizes), said)

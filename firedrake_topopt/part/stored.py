@@ -17,6 +17,7 @@ from ..output.folder import PROBLEM_FILE
 from ..output.storage import read_json
 from ..output.surface import Extractor, Surface
 from ..problem import Problem
+from ..problem.files import names_its_unit
 from ..problem.tables import Material
 
 if TYPE_CHECKING:
@@ -73,6 +74,12 @@ class StoredPart:
     def has_units(self) -> bool:
         known = "problem" in self._manifest or (self.folder / PROBLEM_FILE).is_file()
         return known and self.problem.has_units
+
+    @property
+    def metres(self) -> float | None:
+        """The length of the results' unit, if that is known."""
+        in_millimetres = self.design.geometry.skin and names_its_unit(self.problem.mesh.file)
+        return 1.0 if self.has_units else 1e-3 if in_millimetres else None
 
     @property
     def plane(self) -> str | None:

@@ -80,6 +80,11 @@ class Support(Region):
     fix: Annotated[tuple[Held, ...], Field(min_length=1)] | None = None
     displacement: tuple[Length, ...] | None = LATER
 
+    @field_validator("displacement", mode="before")
+    @classmethod
+    def _along_its_direction(cls, displacement: Any) -> Any:
+        return [displacement] if isinstance(displacement, int | float | str) else displacement
+
 
 class Symmetry(Region):
     @field_validator("where")

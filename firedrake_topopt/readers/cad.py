@@ -70,7 +70,7 @@ def _vetted(content: bytes, suffix: str) -> bytes:
             raise ProblemError("is truncated: it has no END-ISO-10303-21; export it again")
     if suffix == ".iges" and not re.search(r"T *0*1\s*$", text[-200:]):
         raise unreadable("an IGES file ends with its terminate section")
-    return text.encode()
+    return (re.sub(r"(?m)[ \t]+$", "", text) if suffix == ".brep" else text).encode()
 
 
 def _sew(gmsh: Any, tolerance: float) -> None:

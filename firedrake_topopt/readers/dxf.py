@@ -1,5 +1,6 @@
 """The outline in a DXF drawing, through ezdxf."""
 
+import re
 from collections.abc import Iterable, Iterator
 from io import BytesIO
 from pathlib import Path
@@ -28,7 +29,7 @@ def read(path: Path) -> SolidFile:
         if raw.startswith(b"AutoCAD Binary DXF"):
             drawing = ezdxf.readfile(path)
         else:
-            text = read_text(raw).lstrip("\n")
+            text = re.sub(r"(?m)[ \t]+$", "", read_text(raw)).lstrip("\n")
             if not text.rstrip().endswith("EOF"):
                 raise unreadable("a DXF file ends with EOF")
             drawing, _ = recover.read(BytesIO(text.encode()))

@@ -24,7 +24,8 @@ def solid_warnings(problem: Problem, geometry: Geometry) -> list[str]:
         return f"{1e3 * value:.3g} mm" if problem.has_units else f"{value:.3g}"
 
     def remedy(feature: float) -> str:
-        return f"lower mesh.cell_size from {length(size)} to {length(feature / 2)} or less"
+        now = problem.mesh.cell_size or size
+        return f"lower mesh.cell_size from {length(now)} to {length(feature / 2)} or less"
 
     warnings, mesh = [], problem.mesh
     places, walls, gaps = _thicknesses(skin, _THIN * size)

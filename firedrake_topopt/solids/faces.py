@@ -47,9 +47,8 @@ def faces_of(skin: Skin) -> list[Face]:
 
 def _cylinder(skin: Skin, own: np.ndarray) -> Cylinder | None:
     points, normals = skin.points[np.unique(skin.facets[own])], spatial(skin.normals[own])
-    found = fitted_cylinder(spatial(points), normals, skin.dimension == 2)
-    # Two rims of a cone or a ball may lie on a cylinder too.
-    return found if found and np.median(abs(normals @ found.axis)) < 0.05 else None
+    is_flat = skin.is_flat[skin.faces[own][0]]
+    return None if is_flat else fitted_cylinder(spatial(points), normals, skin.dimension == 2)
 
 
 def _face(

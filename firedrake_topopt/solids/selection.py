@@ -14,6 +14,7 @@ from .skin import Skin
 from .slicing import Pieces
 
 _BEYOND_RIM = 0.67  # of a cell, from a node to the middle of its part of a face
+_BULGE = 0.25  # of a cell, by which a curved face may stand out of its facets' bounds
 _GRAZED = 0.01  # of the largest face's part in a round shape
 
 
@@ -67,7 +68,7 @@ class _OnSolid(Selected):
             sizes = geometry.like_first_cell.spacing[axes]
         closeness = (1 - abs(points[:, axes] - positions) / sizes).clip(0)
         points[:, axes] = positions
-        low, high = geometry.bounds + [[-geometry.tolerance], [geometry.tolerance]]
+        low, high = geometry.bounds + np.multiply(_BULGE * geometry.typical_cell_size, [[-1], [1]])
         within = self.contains(points, geometry.tolerance) & ((points > low) & (points < high)).all(
             1
         )
@@ -180,7 +181,9 @@ class _OnCutCells(_OnSolid):
         return np.union1d(self.nodes(), np.flatnonzero(self.surface_weights()[0]))
 
     def walls(self) -> Iterator[Wall]:
-        skin, pieces = self._skin, self._pieces
+        """Without flat faces, whose few corners may lie on a cylinder by chance."""
+        skin = self._skin
+        pieces = self._pieces[~skin.is_flat[skin.faces[self._pieces.parents]]]
         facets = skin.facets[np.unique(pieces.parents)]
         labels = components(facets[:, :1].repeat(facets.shape[1]), facets.ravel())
         of_pieces = labels[skin.facets[pieces.parents, 0]]

@@ -21,6 +21,7 @@ _UNHONOURED_LOADS = re.compile(r"INERTIARELIEF|CONNECTOR(LOAD|MOTION)")
 _PARAMETERS = ("OP", "AMPLITUDE", "FOLLOWER", "CONSTANTRESULTANT", "NAME", "TYPE")
 _NAMED_SUPPORTS = {"ENCASTRE": "123456", "PINNED": "123", "XSYMM": "156", "YSYMM": "246"}
 _NAMED_SUPPORTS |= {"ZSYMM": "345", "XASYMM": "234", "YASYMM": "135", "ZASYMM": "126"}
+_HONOURED = "P, TRVEC, GRAV, CENTRIF, BX, BY and BZ"
 _KINDS = {"BOUNDARY": "supports", "CLOAD": "loads", "DLOAD": "loads", "DSLOAD": "loads"}
 
 
@@ -197,7 +198,9 @@ class Steps:
             uniform = size * np.eye(3)["XYZ".index(kind[1])]
             yield (place, kind), BodyLoad(label, elements(), uniform, per_mass=False)
         else:
-            raise source.error(line, f"{keyword.written} of type {kind[:20]} cannot be honoured")
+            raise source.error(
+                line, f"{keyword.written} of type {kind[:20]} cannot be honoured; {_HONOURED} are"
+            )
 
     def _step(self, name: str, state: _InForce) -> Step:
         spread = (state.entries.get(keyword, {}).values() for keyword in ("DLOAD", "DSLOAD"))
