@@ -7,8 +7,8 @@ from .source import Source
 from .statics import Take
 
 # These leave a deck's model whole, or are dealt with where its material is taken.
-_TOLERABLE = ("unknown keywords", "unknown cards", "nodes beyond an element's own")
-_TOLERABLE += ("anisotropic materials", "non-linear materials")
+_TOLERABLE = {"unknown keywords", "unknown cards", "nodes beyond an element's own"}
+_TOLERABLE |= {"anisotropic materials", "non-linear materials"}
 
 
 def classify(name: str, kinds: Mapping[str, str]) -> str | None:
