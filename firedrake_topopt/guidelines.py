@@ -17,12 +17,13 @@ from .problem import Problem
 from .problem.tables import VOLUME_CONSTRAINT, VOLUME_MINIMIZATION
 
 WIDTH_PER_CELL = 0.6  # the paper's 2D cantilever has this ratio of γ to h
+THIN_WIDTH, DEEP_WELL = 0.26, 3.0  # in cells, and over the usual; where a rule favours grey
 PENALTY_PER_VISCOSITY = 1e5
 OVERSHOOT = 1e-4  # how far the most strained node of the solid may push the phase beyond 1
 # From so many cells, and across, a grid of half the counts is still fine enough for the layout.
 LARGE_BOX, THICK_BOX = {2: 250_000, 3: 900_000}, 48
 COARSE_SHARE = 5 / 7  # of the warm-up
-SIZING_STEPS, STRESS_SIZING_STEPS = 24, 60
+SIZING_STEPS, SHAPED_SIZING_STEPS, STRESS_SIZING_STEPS = 24, 40, 60
 
 
 @dataclass(frozen=True)
@@ -84,6 +85,7 @@ def derive_parameters(
     cell_size: float,
     preset: str,
     box: Sequence[int] | None,
+    dimension: int,
 ) -> Parameters:
     """`box` has the cells of a mesh that is one."""
     design, solver = problem.design, problem.solver
@@ -98,13 +100,21 @@ def derive_parameters(
     )
     # Under a force, a design's energy density is about ē/v²; under a displacement it stays ē.
     eased = (design.volume_fraction or 1) ** 2 if problem.is_driven else 1
-    perimeter_cost = design.perimeter_cost or width * (volume_cost or eased * solid.energy_rate)
+    well = volume_cost or eased * solid.energy_rate
+    if problem.rules and problem.rules.favour_grey and not design.sets_the_lagrangian:
+        # Material is dearer than in the solid body, and grey must cost more than it saves.
+        dearer = 1 if volume_cost else (design.volume_fraction or 1) ** -2
+        width, well = THIN_WIDTH * cell_size, DEEP_WELL * dearer * well
+    perimeter_cost = design.perimeter_cost or width * well
     penalty = max(
         PENALTY_PER_VISCOSITY * perimeter_cost / width, solid.peak_energy_rate / OVERSHOOT
     )
     warm_up = 0
     if traits.warm_up_steps:
         fresh = 0 if isinstance(design.initial, Path) else traits.warm_up_steps
+        fresh *= not (
+            dimension == 2 and problem.rules and problem.rules.draw
+        )  # it would melt the slab
         warm_up = fresh if solver.warm_up_steps is None else solver.warm_up_steps
     given = design.model_dump(mode="json") | solver.model_dump(mode="json")
     if design.initial is None:
@@ -159,8 +169,14 @@ def _sizing_steps(problem: Problem, extensions: Extensions) -> int:
         or extensions.stiffness_law
         or problem.solver.rules == "paper"
     )
-    steps = STRESS_SIZING_STEPS if problem.limits_stress else SIZING_STEPS
-    return steps * bool(problem.limit or not own) if given is None else given
+    steps = (
+        STRESS_SIZING_STEPS
+        if problem.limits_stress
+        else SHAPED_SIZING_STEPS
+        if problem.rules
+        else SIZING_STEPS
+    )
+    return steps * bool(problem.limit or problem.rules or not own) if given is None else given
 
 
 def apply_parameters(costs: Costs, parameters: Parameters) -> None:

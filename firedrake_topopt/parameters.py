@@ -9,6 +9,7 @@ class Ability(Enum):
     """What only some strategies can do, in the words of a refusal."""
 
     RESPONSES = "other objectives, limits and constraints"
+    MANUFACTURING = "manufacturing rules"
     PAPERS_RULES = "the paper's rules"
 
 

@@ -16,6 +16,7 @@ from .extensions import Extensions
 from .linear.equilibrium import Equilibrium
 from .linear.options import UserOptions
 from .linear.solver import require_real_doubles
+from .manufacturing.shaper import Shaper
 from .mesh.geometry import Geometry
 from .mesh.reader import geometry_of
 from .model import Model
@@ -62,6 +63,7 @@ def prepare(
         job = plan.job(mesh.topological_dimension, nodes, domain.lattice is not None, mesh.extruded)
         on_grid = job.method == estimates.MATRIX_FREE
         model = Model(problem, domain, placed.conditions, extensions, placed.plane, on_grid)
+        shaper = problem.rules and Shaper(model.body, problem, problem.rules, placed.cell_size)
         assembled = replace(job, method="assembled")
         if on_grid and not model.mechanics.is_matrix_free:
             job = plan.affordable(assembled, "mesh")
@@ -69,7 +71,7 @@ def prepare(
         equilibrium = Equilibrium(model.mechanics, preset, plan.options, plan.fits(assembled))
         solid = guidelines.solve_solid(equilibrium, placed.cell_size)
         parameters = guidelines.derive_parameters(
-            problem, extensions, traits, solid, placed.cell_size, preset, domain.grid
+            problem, extensions, traits, solid, placed.cell_size, preset, domain.grid, job.dimension
         )
     guidelines.apply_parameters(model.lagrangian.costs, parameters)
 
@@ -98,6 +100,7 @@ def prepare(
         cell_size=placed.cell_size,
         job=replace(job, cases=len(model.body.weights)),
         warnings=placed.warnings + further,
+        shaper=shaper,
     )
 
 

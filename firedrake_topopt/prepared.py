@@ -7,6 +7,7 @@ from .estimates import GIB, Job
 from .extensions import Extensions
 from .guidelines import Solid
 from .linear.equilibrium import Equilibrium
+from .manufacturing.shaper import Shaper
 from .model import Model
 from .parameters import Parameters
 from .placement import Whole
@@ -26,6 +27,7 @@ class Setup:
     cell_size: float
     job: Job
     warnings: list[str]
+    shaper: Shaper | None = None  # of the manufacturing rules
 
     def of_part(self) -> "Setup":
         """With the model of a solid part, which starts from the present state."""

@@ -11,6 +11,7 @@ from ..materials import share
 from .assembly import assembler
 from .body import Body
 
+UNDER_LOADS = 0.9
 _SHARPNESS = 30
 
 
@@ -82,6 +83,17 @@ class Averaging:
 
     def transposed(self, values: np.ndarray, passes: int = 1) -> np.ndarray:
         return self._masses * self(values / self._masses, passes)
+
+
+def held_nodes(body: Body) -> np.ndarray:
+    """The least value at each node: what is loaded must be on the part."""
+    conditions = body.conditions
+    acted_on = conditions.port.any(axis=1)
+    for case in conditions.cases:
+        acted_on |= (case.force * body.free).any(axis=1)
+    # This is ½ at about a cell below a loaded face.
+    skin = 2 * Averaging(body)(np.where(acted_on, 1.0, 0.0))
+    return np.maximum(acted_on, skin).clip(max=UNDER_LOADS) * body.movable
 
 
 def nodal_means(body: Body, integrals: np.ndarray) -> np.ndarray:

@@ -52,13 +52,28 @@ def answers(problem: Problem, part: dict[str, Any]) -> dict[str, str]:
         verdict = verdict if is_met(limit) else NOT_MET
         value, upper = (amount(limit[key], kind, has_units) for key in ("value", "limit"))
         said[name] = f"{verdict}: {value}, or {ratio:.0%} of {upper}"
+    for name, finding in part.get("manufacturing", {}).items():
+        said[f"manufacturing.{name}"] = (
+            f"{'met' if finding['met'] else NOT_MET}: {fault(name, finding)}"
+        )
     return said
 
 
+def fault(rule: str, finding: dict[str, Any]) -> str:
+    """By how much a manufacturing rule is broken, if at all."""
+    if rule == "cavities":
+        return f"{finding['value']} closed void(s)"
+    words = {
+        "min_thickness": "of the volume is too thin",
+        "build": f"of the area overhangs, and {finding.get('islands')} member(s) start in mid-air",
+    }.get(rule, "of the volume would have to be added")
+    return f"{finding['value']:.1%} {words} (up to {finding['limit']:.0%} is tolerated)"
+
+
 def in_words(problem: Problem, part: dict[str, Any], how: str) -> str:
-    """A line, and one more for each limit."""
+    """A line, and one more for each limit and rule."""
     said = answers(problem, part)
-    limits = [f"{name} {said.pop(name)}" for name in part.get("limits", {})]
+    limits = [f"{name} {said.pop(name)}" for name in list(said) if "." in name]
     first = ", ".join(f"{words} {value}" for words, value in said.items())
     side = " (mass and volume of the whole, compliance of the meshed side)" * bool(problem.symmetry)
     return "\n".join([f"part, {how}: {first}{side}", *limits])

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from ..mesh.geometry import Geometry, box, components
+from ..problem.manufacturing import Manufacturing
 
 Plane = tuple[int, float]  # the index of its normal axis, and its position
 _SPECK = 0.005  # of the material
@@ -18,6 +19,7 @@ class Design:
     phase: np.ndarray
     fields: dict[str, np.ndarray] = field(default_factory=dict)  # nodal scalars and vectors
     inside: float | None = None  # of a part, whose surface is the phase's level ½: its volume
+    rules: Manufacturing | None = None  # that its surface is to keep
 
     @property
     def volume(self) -> float:
@@ -35,9 +37,8 @@ class Design:
             image = abs(whole.points[:, axis] - half.points[source, axis]) > half.tolerance
             for vectors in (values for values in fields.values() if values.ndim == 2):
                 vectors[image, axis] *= -1
-            design = Design(
-                whole, design.phase[source], fields, design.inside and 2 * design.inside
-            )
+            inside = design.inside and 2 * design.inside
+            design = Design(whole, design.phase[source], fields, inside, self.rules)
         return design
 
     def pieces(self) -> np.ndarray:

@@ -17,15 +17,24 @@ _MOST_SKETCHED = 150_000
 
 
 def with_overview(
-    setup: Setup, phi: np.ndarray, fields: Mapping[str, np.ndarray], draw: Callable[[Design], None]
+    setup: Setup,
+    phi: np.ndarray,
+    fields: Mapping[str, np.ndarray],
+    draw: Callable[[Design], None],
+    most: int = _MOST_NODES,
 ) -> None:
     """Draw on rank 0, with the mirror images. Of a large box it gets a sample of the nodes."""
     body, planes = setup.model.body, setup.problem.symmetry_planes
-    sample = _Sample(setup, _MOST_NODES // 2 ** len(planes)) if body.domain.part else None
+    sample = _Sample(setup, most // 2 ** len(planes)) if body.domain.part else None
     gather = sample.picked if sample else body.domain.gather
     phase, whole = gather(phi), {k: gather(v) for k, v in fields.items()}
     on_root(
-        body.comm, lambda: draw(Design(_geometry(setup, sample), phase, whole).mirrored(planes))
+        body.comm,
+        lambda: draw(
+            Design(_geometry(setup, sample), phase, whole, rules=setup.problem.rules).mirrored(
+                planes
+            )
+        ),
     )
 
 

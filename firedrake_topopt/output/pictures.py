@@ -1,7 +1,8 @@
 """Pictures of designs and of convergence. Drawn without pyplot, so without a display."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from itertools import cycle
 from pathlib import Path
 from typing import Any
 
@@ -181,6 +182,16 @@ def design_figure(design: Design, surface: Surface) -> Figure:
 def _fill(axes: Axes, loops: list[np.ndarray], colour: str) -> None:
     outlines = [Outline(np.vstack([loop, loop[:1]]), closed=True) for loop in loops]
     axes.add_patch(PathPatch(Outline.make_compound_path(*outlines), color=colour, lw=0))
+
+
+def faults_figure(surface: Surface, places: Mapping[str, np.ndarray]) -> Figure:
+    """The part, and through it the places where it breaks each rule."""
+    figure, axes = canvas(surface.points)
+    _draw_surface(axes, surface, np.broadcast_to(to_rgb(_OUTSIDE), (len(surface.points), 3)))
+    for (rule, points), colour in zip(places.items(), cycle(("crimson", "darkorange", "purple"))):
+        axes.plot(*on_screen(points).T, ".", color=colour, markersize=2, label=rule)
+    figure.legend(loc="outside lower center", ncols=4, frameon=False, markerscale=5)
+    return figure
 
 
 def stress_scale(values: np.ndarray) -> Normalize:

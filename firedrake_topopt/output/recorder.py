@@ -98,7 +98,7 @@ class Recorder:
 
         def write(design: Design) -> None:
             write_collection(self.folder / "fields.pvd", {summary["steps"]: "fields/design.pvtu"})
-            self._draw(replace(design, inside=part.volume), *sketch[0], summary, history)
+            self._draw(replace(design, inside=part.volume), *sketch[0], summary, history, part)
             self._animate(summary["steps"])
             write_json(self.folder / "summary.json", summary)
 
@@ -112,6 +112,7 @@ class Recorder:
         conditions: Conditions,
         summary: dict[str, Any],
         history: list[Row],
+        part: Part,
     ) -> None:
         # Only rank 0 pays for loading matplotlib and VTK.
         from . import pictures
@@ -138,7 +139,9 @@ class Recorder:
         viewed = ""
         if len(surface.triangles):
             viewed = viewer_data(surface, geometry, conditions, problem.symmetry_planes)
-        write_report(self.folder, problem, summary, viewed)
+        places = {rule: one.places for rule, one in part.findings.items() if len(one.places)}
+        faults = pictures.faults_figure(surface, places) if places else None
+        write_report(self.folder, problem, summary, viewed, faults)
 
     def _animate(self, steps: int) -> None:
         from PIL import Image

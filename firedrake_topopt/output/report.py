@@ -10,6 +10,8 @@ from pathlib import Path
 from string import Template
 from typing import Any
 
+from matplotlib.figure import Figure
+
 from ..problem import Problem
 from .answers import NOT_MET, answers
 from .pictures import stress_figure
@@ -19,7 +21,13 @@ from .surface import Surface
 _START, _END = "<!-- answers -->", "<!-- end of answers -->"
 
 
-def write_report(folder: Path, problem: Problem, summary: Mapping[str, Any], viewed: str) -> None:
+def write_report(
+    folder: Path,
+    problem: Problem,
+    summary: Mapping[str, Any],
+    viewed: str,
+    faults: Figure | None = None,
+) -> None:
     """Expects the run's pictures in `folder`. `viewed` is the viewer's data, if there is a part."""
     verdict = "Converged" if summary["converged"] else "Not converged"
     outcome = "good" if summary["converged"] and not summary["warnings"] else "warning"
@@ -34,6 +42,9 @@ def write_report(folder: Path, problem: Problem, summary: Mapping[str, Any], vie
         design=viewer.substitute(script=resource("scene.js") + resource("viewer.js"), data=viewed)
         if viewed
         else _picture(folder / "design.png"),
+        faults="<h2>Where the manufacturing rules are broken</h2>\n" + _figure("faults", faults)
+        if faults
+        else "",
         stress=_picture(folder / "stress.png"),
         convergence=_picture(folder / "convergence.png"),
         results=_table({key: value for key, value in summary.items() if key not in apart}),
@@ -50,10 +61,10 @@ def add_verification(
     path, summary = folder / "report.html", folder / "summary.json"
     if not (path.is_file() and summary.is_file()):
         return
-    picture = BytesIO()
     whole = surface.mirrored(problem.symmetry_planes)
-    stress_figure(whole, problem.has_units).savefig(picture, format="png", dpi=110)
-    more = notices(found["warnings"]) + _image("verified stress", picture.getvalue())
+    more = notices(found["warnings"]) + _figure(
+        "verified stress", stress_figure(whole, problem.has_units)
+    )
     block = _answers(
         problem, {"verified": found, "estimated": read_json(summary).get("part")}, more
     )
@@ -92,6 +103,11 @@ def notices(texts: Iterable[str], kind: str = "warning") -> str:
 
 def resource(name: str) -> str:
     return files(__package__).joinpath(name).read_text(encoding="utf-8")
+
+
+def _figure(name: str, figure: Figure) -> str:
+    figure.savefig(picture := BytesIO(), format="png", dpi=110)
+    return _image(name, picture.getvalue())
 
 
 def _picture(path: Path) -> str:

@@ -13,15 +13,18 @@ from vtkmodules.vtkFiltersGeneral import vtkDataSetTriangleFilter, vtkTableBased
 from vtkmodules.vtkFiltersGeometry import vtkDataSetSurfaceFilter
 
 from ..errors import ProblemError
+from ..mesh.facets import facet_normals
 from ..mesh.geometry import Geometry
 from ..mesh.grid import as_grid, attach, filtered, values_of
 from ..mesh.shapes import QUADRILATERAL
+from ..mesh.vectors import unit
 from ..solids.skin import loops_of
 from .design import Design, Plane, softened
 from .marching import march
 from .smoothing import smoothed
-from .trimming import carried_beyond, trimmed, values_on_box
+from .trimming import carried_beyond, trimmed, values_on_box, with_skin
 
+_STEEP = 0.1  # of a normal along the draw, below which a face is a wall
 _CLEARANCE = 0.002  # between the level and any node's value, so that no triangle collapses
 
 
@@ -85,7 +88,9 @@ class Extractor:
     """Cuts one design at any level of its phase."""
 
     def __init__(self, design: Design) -> None:
-        self._material = design.volume
+        self._material, rules = design.volume, design.rules
+        self._repeat = rules and rules.repeat
+        design = with_skin(design) if self._repeat else design
         self.design = design.without_specks()
         if design.inside is not None:
             self.design = self.design.without_bubbles()
@@ -123,11 +128,18 @@ class Extractor:
         return grid
 
     def _extended(self, values: np.ndarray) -> np.ndarray:
-        """A quadrilateral is cut about its centre: one diagonal would scallop the bars."""
+        """A quadrilateral is cut about its centre: one diagonal would scallop the bars.
+
+        A scalar there is mostly the mean along the diagonal that is nearer to level.
+        """
         geometry = self.design.geometry
         if geometry.shape is not QUADRILATERAL:
             return values
-        return np.concatenate([values, values[geometry.cells].mean(axis=1)])
+        corners = values[geometry.cells]
+        if values.ndim > 1:
+            return np.concatenate([values, corners.mean(axis=1)])
+        trust = np.tile((corners[:, [1, 0]] - corners[:, [3, 2]]) ** 2 + 1e-9, 2)
+        return np.concatenate([values, np.average(corners, axis=1, weights=trust)])
 
     def height_at(self, level: float, points: np.ndarray) -> np.ndarray:
         """Of a solid's design, anywhere in it."""
@@ -139,7 +151,12 @@ class Extractor:
             return surface
         closed = surface.extruded(self._cell_size) if self._skin.dimension == 2 else surface
         points, triangles = trimmed(
-            closed.points, closed.triangles, self._skin, self._cell_size, bool(design.fields)
+            closed.points,
+            closed.triangles,
+            self._skin,
+            self._cell_size,
+            bool(design.fields),
+            self._repeat,
         )
         return Surface(points, triangles, self._fields_at(points))
 
@@ -161,7 +178,7 @@ class Extractor:
         places, triangles = march(height.reshape(cells + 1))
         points = low + places / cells * (high - low)
         surface = Surface(points, triangles, self._fields_at(points))
-        return _smoothed(surface, np.minimum(places, cells - places).min(axis=1) > 0)
+        return self._smoothed(surface, np.minimum(places, cells - places).min(axis=1) > 0)
 
     def _clipped(self, height: np.ndarray) -> Surface:
         geometry = self.design.geometry
@@ -177,7 +194,17 @@ class Extractor:
         triangles[backwards] = triangles[backwards, ::-1]
         movable = (data.pop("inner") > 0) & (abs(data.pop("height")) < _CLEARANCE / 2)
         surface = Surface(points, triangles, data)
-        return _smoothed(surface, movable) if geometry.dimension == 3 else surface
+        return self._smoothed(surface, movable) if geometry.dimension == 3 else surface
+
+    def _smoothed(self, surface: Surface, movable: np.ndarray) -> Surface:
+        """But for the straight walls of an extrusion or a mould, which would bulge."""
+        rules, points, triangles = self.design.rules, surface.points, surface.triangles
+        if rules and rules.extrude:
+            return surface
+        if rules and rules.draw:
+            slopes = facet_normals(points[triangles]) @ unit(np.array(rules.draw[0]))
+            movable[triangles[abs(slopes) < _STEEP]] = False
+        return replace(surface, points=smoothed(points, triangles, movable))
 
     def equal_volume(self) -> tuple[float, Surface]:
         """The level at which the surface holds as much material as the design, and that surface."""
@@ -213,7 +240,3 @@ def _face_inwards(corners: np.ndarray, skin: Any, clipped: Any) -> np.ndarray:
     centres = vtk_to_numpy(filtered(vtkCellCenters(), clipped).GetPoints().GetData())
     owners = vtk_to_numpy(skin.GetCellData().GetArray("vtkOriginalCellIds"))
     return np.linalg.det(np.hstack([edges, centres[owners, None] - corners[:, :1]])) > 0
-
-
-def _smoothed(surface: Surface, movable: np.ndarray) -> Surface:
-    return replace(surface, points=smoothed(surface.points, surface.triangles, movable))

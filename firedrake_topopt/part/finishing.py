@@ -7,13 +7,18 @@ from typing import Any
 import numpy as np
 
 from ..errors import SolverError
+from ..manufacturing.findings import stored
+from ..manufacturing.shaper import Manner
+from ..manufacturing.specimen import Finding
 from ..output.advice import grey_warnings, piece_warnings, void_warnings
 from ..output.pieces import pieces_of
 from ..output.quantities import Quantities
 from ..prepared import Setup
 from .estimate import Estimate
-from .level import unsized
+from .inspection import inspected
+from .level import shaped, unsized
 from .numbers import doubts
+from .shaped_sizing import ShapedSizing
 from .sizing import Sizing
 
 _ACCURACY = 2e-4  # of the displacements, in energy
@@ -30,6 +35,7 @@ class Part:
     warnings: list[str]
     numbers: dict[str, Any] | None = None
     fields: dict[str, np.ndarray] = field(default_factory=dict)  # for pictures
+    findings: dict[str, Finding] = field(default_factory=dict)  # of the manufacturing rules
 
 
 def finish(setup: Setup, may_size: bool, go_on: Callable[[int], bool]) -> Part:
@@ -39,19 +45,26 @@ def finish(setup: Setup, may_size: bool, go_on: Callable[[int], bool]) -> Part:
     own = setup.of_part()
     if may_size and setup.parameters.sizing_steps:
         try:
-            level = Sizing(own, phi, volume).run(go_on)
+            level = (ShapedSizing if setup.shaper else Sizing)(own, phi, volume).run(go_on)
         except SolverError as error:
             warnings.append(f"The part is not sized, since {error}.")
             own = setup.of_part()
     if level is None:
         warnings += grey_warnings(body, phi)
-        level = unsized(own.model, phi, volume)
+        shaper = setup.shaper
+        level = (
+            shaped(own.model, shaper.levels(shaper.design, Manner()), volume)
+            if shaper
+            else unsized(own.model, phi, volume)
+        )
     elif setup.parameters.objective == "volume":
         volume = own.model.state.shares.volume(np.where(body.movable, level, body.conditions.kept))
     own.model.state.set_phase(level)
     own.model.penalty.assign(0)
     level = own.model.state.phi
     part = Part(level, volume, warnings + piece_warnings(body, pieces_of(setup, level)))
+    if setup.shaper:
+        part.findings = inspected(setup, level, volume)
     try:
         _estimate(own, part)
     except SolverError as error:
@@ -64,6 +77,8 @@ def _estimate(setup: Setup, part: Part) -> None:
     setup.equilibrium.solve(accuracy=_ACCURACY)
     solution, real = estimate.solution(), body.conditions.real_cases
     part.numbers = estimate.numbers(solution, part.volume)
+    if part.findings:
+        part.numbers["manufacturing"] = {name: stored(one) for name, one in part.findings.items()}
     part.warnings += void_warnings(Quantities(setup.model).stresses(_OUTSIDE)[2])
     part.warnings += doubts(part.numbers)
     part.fields["von_mises"] = solution.von_mises[real].max(axis=0)

@@ -6,27 +6,16 @@ from functools import cache
 import numpy as np
 from scipy.optimize import brentq
 
-from ..model import Body, Model
-from ..model.shares import Averaging
+from ..model import Model
+from ..model.shares import Averaging, held_nodes
 from ..output.design import softened
 
-UNDER_LOADS = 0.9
 
-
-def held_nodes(body: Body) -> np.ndarray:
-    """The least value at each node: what is loaded must be on the part."""
-    conditions = body.conditions
-    acted_on = conditions.port.any(axis=1)
-    for case in conditions.cases:
-        acted_on |= (case.force * body.free).any(axis=1)
-    # This is ½ at about a cell below a loaded face.
-    skin = 2 * Averaging(body)(np.where(acted_on, 1.0, 0.0))
-    return np.maximum(acted_on, skin).clip(max=UNDER_LOADS) * body.movable
-
-
-def equal_volume(model: Model, field: Callable[[float], np.ndarray], volume: float) -> np.ndarray:
+def equal_volume(
+    model: Model, field: Callable[[float], np.ndarray], volume: float, least: np.ndarray | float
+) -> np.ndarray:
     """`field` moves the level that it is given to ½."""
-    body, least = model.body, held_nodes(model.body)
+    body = model.body
 
     def at(level: float) -> np.ndarray:
         return np.where(body.movable, np.maximum(field(level), least), body.conditions.kept)
@@ -47,4 +36,11 @@ def unsized(model: Model, phi: np.ndarray, volume: float) -> np.ndarray:
     if volume <= 0:
         return phi
     averaged = Averaging(model.body)(phi.clip(0, 1))
-    return equal_volume(model, lambda level: softened(phi, averaged, level), volume)
+    return equal_volume(
+        model, lambda level: softened(phi, averaged, level), volume, held_nodes(model.body)
+    )
+
+
+def shaped(model: Model, raised: Callable[[float], np.ndarray], volume: float) -> np.ndarray:
+    """From a shaper's `levels`."""
+    return equal_volume(model, lambda at: raised(0.5 - at), volume, -1.0)

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from ..mesh.conditions import Conditions
-from ..output.answers import is_met
+from ..output.answers import fault, is_met
 from ..parallel import largest, total
 from ..problem import Problem
 from ..responses import Solution, limits_of
@@ -42,8 +42,14 @@ def numbers(
 
 
 def doubts(found: dict[str, Any]) -> list[str]:
-    """A warning for each limit that these numbers miss, or that has nothing to measure."""
-    return [
+    """A warning for each rule or limit that they miss, and each limit with nothing to measure."""
+    rules = found.get("manufacturing", {})
+    broken = [
+        f"The part breaks manufacturing.{k}: {fault(k, v)}."
+        for k, v in rules.items()
+        if not v["met"]
+    ]
+    return broken + [
         f"The part misses {name} by {limit['value'] / limit['limit'] - 1:.0%}."
         if limit["value"]
         else f"The place of {name} is not on the part; keep it with a [[solid]] table."

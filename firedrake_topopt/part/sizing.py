@@ -10,12 +10,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ..model import Snapshot
-from ..model.shares import Averaging
+from ..model.shares import UNDER_LOADS, Averaging, held_nodes
 from ..prepared import Setup
 from ..solvers.goals import Goals
 from ..solvers.separable import Local, Move, Reach, adapted, best_move, merit_rise
 from .estimate import Estimate
-from .level import UNDER_LOADS, equal_volume, held_nodes
+from .level import equal_volume
 from .true_limits import TrueLimits
 
 _CAUTIONS = (0.3, 30.0)
@@ -46,7 +46,7 @@ _FOR_STRESS = {
 }
 
 
-class _Point(NamedTuple):
+class Point(NamedTuple):
     """A design that has been solved, with the functions there."""
 
     design: np.ndarray
@@ -69,14 +69,18 @@ class Sizing:
         if body.spaces.simplex:  # a pass reaches less far there, and would leave scallops
             self._manner = self._manner._replace(passes=self._manner.passes + 1)
         self._pressure, self._floor = 0.0, 0 * phi
-        unloaded = body.movable & (self._least < UNDER_LOADS)
-        cleared = unloaded & self._near_notches(setup)
-        self._free = unloaded & ~cleared
-        kept = np.where(body.movable, 1.0 - cleared, body.conditions.kept)
-        self._first = np.where(self._free, self._thickened(phi), kept)
+        self._first, self._free = self._start(setup, phi)
         state.set_phase(self._level(self._first))
         self._goals, self._estimate = Goals(setup), Estimate(setup)
         self._true_limits = TrueLimits(setup, self._goals)
+
+    def _start(self, setup: Setup, phi: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The first design, and the nodes at which it may change."""
+        body = self._body
+        unloaded = body.movable & (self._least < UNDER_LOADS)
+        cleared = unloaded & self._near_notches(setup)
+        kept = np.where(body.movable, 1.0 - cleared, body.conditions.kept)
+        return np.where(free := unloaded & ~cleared, self._thickened(phi), kept), free
 
     def _near_notches(self, setup: Setup) -> np.ndarray:
         """Under a stress limit: those of the mesh, and those around the kept voids."""
@@ -123,18 +127,25 @@ class Sizing:
             if taken % self._manner.interval == 0:
                 cost = self._true_limits.calibrate()
                 if self._manner.wanders and left <= tidying[0] and cost < least_cost:
-                    best, least_cost = self._state.phi, cost
+                    best, least_cost = design, cost
             point, self._pressure = self._linearised(design), move.pressure
             trust = min(1.0, 1.4 * trust)
             caution, change = adapted(caution, move.change, change).clip(*_CAUTIONS), move.change
-        level = self._state.phi
+        return self._finished(point.design if best is None or not self._lightest else best)
+
+    def _finished(self, design: np.ndarray) -> np.ndarray:
+        level = np.where(self._body.movable, self._level(design), self._body.conditions.kept)
         if self._lightest:
-            return self._true_limits.just_met(level if best is None else best, self._least)
+            return self._true_limits.just_met(
+                lambda offset: np.maximum(level + offset, self._least)
+            )
         # What is still too much comes off the thick members, since the thin ones would tear.
         thick = (4 * self._average(1.0 * (level > _THICK), 2)).clip(0.1, 1)
-        return equal_volume(self._model, lambda at: level + thick * (0.5 - at), self._volume)
+        return equal_volume(
+            self._model, lambda at: level + thick * (0.5 - at), self._volume, self._least
+        )
 
-    def _tidied(self, point: _Point) -> _Point:
+    def _tidied(self, point: Point) -> Point:
         """Stumps and crumbs that carry nothing go. A member that hovers about the level ½ would be
         torn in the part, so it is thickened, for good.
         """
@@ -156,7 +167,7 @@ class Sizing:
     def _excess(self) -> float:
         return self._state.shares.volume(self._state.phi) - self._volume
 
-    def _linearised(self, design: np.ndarray) -> _Point:
+    def _linearised(self, design: np.ndarray) -> Point:
         goals, state = self._goals, self._state
         material = self._by_design(state.shares.pulled_back(state.phi, self._body.masses))
         excess = Local.straight(self._excess(), material)
@@ -164,9 +175,9 @@ class Sizing:
         if not self._lightest:
             goal = Local.curved(goals.value(), self._by_design(goals.gradient()))
         limits = [limit.local(self._by_design) for limit in goals.limits]
-        return _Point(design, state.snapshot(), goal, limits, excess)
+        return Point(design, state.snapshot(), goal, limits, excess)
 
-    def _best_move(self, point: _Point, reach: float, caution: np.ndarray) -> Move:
+    def _best_move(self, point: Point, reach: float, caution: np.ndarray) -> Move:
         design, most = point.design, _MOST_TRIMMED * self._volume
         low, high = (
             ((design + s).clip(self._floor, 1) - design) * self._free for s in (-reach, reach)
@@ -183,7 +194,7 @@ class Sizing:
             self._pressure,
         )
 
-    def _is_worse(self, point: _Point, prices: np.ndarray) -> bool:
+    def _is_worse(self, point: Point, prices: np.ndarray) -> bool:
         """By the goal and the priced constraints together, as when a member has snapped."""
         limits = zip(point.limits, self._goals.limits, strict=True)
         pairs, excess = [(before.value, limit.excess) for before, limit in limits], self._excess()

@@ -13,6 +13,7 @@ from ..mesh.grid import closest_facets
 from ..output.repair import repaired
 from ..output.storage import write_text
 from ..output.surface import Extractor, Surface
+from ..output.trimming import repeated, with_skin
 from ..readers.gmsh_session import started
 from ..solids.closing import shells_of, with_hollows
 from ..solids.skin import Skin, loops_of, shape_of, skin_of
@@ -48,15 +49,13 @@ def write_step(path: Path, part: StoredPart, millimetres: float, thinnest: float
 def _simplified(part: StoredPart, thinnest: float) -> Skin:
     """Before it is trimmed, so that a solid's faces and a box's stay as they are."""
     design, size = part.whole_design, part.design.geometry.typical_cell_size
-    if (geometry := design.geometry).grid:
-        from manifold3d import Manifold
-
-        box = Manifold.cube(np.ptp(geometry.bounds, axis=0)).translate(geometry.bounds[0])
-        design = replace(design, geometry=replace(geometry, skin=skin_of(box)))
+    repeat = design.rules and design.rules.repeat
+    design = with_skin(design) if design.geometry.grid or repeat else design
     extractor, limit = Extractor(design), design.geometry.skin
     loose = extractor.untrimmed(extractor.equal_volume()[0])
     loose = loose if limit else repaired(loose, thinnest)
     whole = shape_of(loose.points, loose.triangles)
+    whole = repeated(whole, repeat) if repeat else whole
     for deviation in _DEVIATIONS:
         shape = whole.simplify(deviation * size)
         skin = skin_of((shape ^ limit.shape).simplify(_NEEDLE * size) if limit else shape)

@@ -61,7 +61,12 @@ class StoredPart:
         self.thickness: float = manifest["thickness"]
         geometry, volume = self._checkpoint.geometry(), manifest.get("part_volume")
         self._numbers, name = np.arange(len(geometry.points)), "phase" if volume is None else "part"
-        self.design = Design(geometry, self._load([name])[name], inside=volume)
+        rules = (
+            self.problem.rules
+            if "manufacturing" in map(str.lower, manifest.get("problem", ()))
+            else None
+        )
+        self.design = Design(geometry, self._load([name])[name], inside=volume, rules=rules)
 
     def _load(self, names: list[str]) -> dict[str, np.ndarray]:
         return self._checkpoint.load(self._numbers, names)

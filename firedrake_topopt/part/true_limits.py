@@ -1,5 +1,7 @@
 """The sizing's steps see a penalised part and smooth norms. This ties them to the true part."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from ..prepared import Setup
@@ -30,17 +32,17 @@ class TrueLimits:
             limit.calibrate(asked.measured(solution) / _AIM, 1.0 if asked.kind.is_smooth else 0.6)
         return self._cost(self._miss(solution))
 
-    def just_met(self, level: np.ndarray, least: np.ndarray) -> np.ndarray:
-        """The level, raised or lowered until the true part just meets its tightest limit."""
+    def just_met(self, raised: Callable[[float], np.ndarray]) -> np.ndarray:
+        """A level, raised or lowered until the true part just meets its tightest limit."""
         offsets, misses, costs = [0.0], [], []
         for _ in range(_MOST_OFFSETS):
-            misses.append(self._miss(self._solution(np.maximum(level + offsets[-1], least))))
+            misses.append(self._miss(self._solution(raised(offsets[-1]))))
             costs.append(self._cost(misses[-1]))
             if abs(misses[-1]) < 0.004:
                 break
             slope = np.diff(misses[-2:]) / np.diff(offsets[-2:]) if len(misses) > 1 else [-1.0]
             offsets.append(offsets[-1] + np.clip(-misses[-1] / min(slope[0], -0.3), -0.03, 0.06))
-        return np.maximum(level + offsets[np.argmin(costs)], least)
+        return raised(offsets[np.argmin(costs)])
 
     def _solution(self, level: np.ndarray) -> Solution:
         self._model.penalty.assign(0)

@@ -53,6 +53,9 @@ def _verify(folder: Path) -> dict[str, Any]:
         found = numbers(
             problem, solid.conditions, solution, part.thickness * float(volume), density
         )
+        found |= {
+            key: value for key, value in (part.estimate or {}).items() if key == "manufacturing"
+        }
         warnings = part.warnings() + solid.warnings + doubts(found)
         mismatch = volume * 2 ** len(problem.symmetry) / part.surface.volume - 1
         if abs(mismatch) > _VOLUME_TOLERANCE:

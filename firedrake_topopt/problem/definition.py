@@ -8,8 +8,9 @@ import tomli_w
 from pydantic import PrivateAttr, ValidationError, model_validator
 
 from ..errors import ProblemError
-from .base import Table, describe
+from .base import LATER, Table, describe
 from .files import locate, names_its_unit, read_toml, with_settings
+from .manufacturing import Manufacturing
 from .tables import (
     Design,
     Limit,
@@ -48,6 +49,7 @@ class Problem(Table):
     void: tuple[Region, ...] = ()
     limit: tuple[Limit, ...] = ()
     port: Port | None = None
+    manufacturing: Manufacturing | None = LATER
     design: Design
     solver: Solver = Solver.model_construct()
     output: Output = Output.model_construct()
@@ -67,6 +69,8 @@ class Problem(Table):
         if not (self.load or self.is_driven or "loads" in take or "supports" in take):
             raise ValueError("load: there is no load; add a [[load]] table")
         self._require_limits_that_suit()
+        if self.manufacturing:
+            self.manufacturing.require_symmetric_about(self.symmetry_planes, "[[symmetry]]")
         weights: dict[str, float] = {}
         for index, load in enumerate(self.load):
             if load.gravity is not None and self.material and self.material.density is None:
@@ -208,6 +212,11 @@ class Problem(Table):
         return problem
 
     @property
+    def rules(self) -> Manufacturing | None:
+        """The manufacturing table, if it sets any."""
+        return self.manufacturing if self.manufacturing and self.manufacturing.names else None
+
+    @property
     def limits_stress(self) -> bool:
         return any(limit.von_mises is not None for limit in self.limit)
 
@@ -219,11 +228,13 @@ class Problem(Table):
         thinner body than the part. Under a prescribed displacement, grey would feel no pull.
         """
         design = self.design
-        special = self.limit or self.is_driven
+        special = self.limit or self.is_driven or self.rules
         gentle = self.limits_stress or (special and not design.sets_the_lagrangian)
         name = design.stiffness_law or ("power" if gentle else "exponential")
         mild = gentle and name == "power"
-        return name, self.design.stiffness_exponent or (3.0 if mild else 10.0)
+        # A mould forbids the holes that grey stands for, so there it must cost more.
+        power = 4.0 if self.rules and self.rules.draw and not self.limits_stress else 3.0
+        return name, self.design.stiffness_exponent or (power if mild else 10.0)
 
     @property
     def void_stiffness(self) -> float:

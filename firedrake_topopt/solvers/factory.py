@@ -9,10 +9,11 @@ from .nand import Staggered
 from .needs import needs_of
 from .priced import Priced
 from .sand import Sand
+from .shaped import Shaped
 from .strategy import Strategy
 from .tao import Tao
 
-STRATEGIES: tuple[type[Strategy], ...] = (Accelerated, Sand, Staggered, Priced, Tao)
+STRATEGIES: tuple[type[Strategy], ...] = (Accelerated, Sand, Staggered, Priced, Tao, Shaped)
 
 
 def choose_strategy(problem: Problem, extensions: Extensions) -> type[Strategy]:
@@ -22,7 +23,7 @@ def choose_strategy(problem: Problem, extensions: Extensions) -> type[Strategy]:
     wanted, options = solver.strategy, [key.lstrip("-").lower() for key in solver.petsc_options]
     speaks_of_tao = solver.optimizer or any(option.startswith("tao_") for option in options)
     # A line search copes with responses of unknown curvature, such as a user's own.
-    if Ability.RESPONSES in needs and (
+    if needs & {Ability.RESPONSES, Ability.MANUFACTURING} == {Ability.RESPONSES} and (
         speaks_of_tao or extensions.objective or extensions.constraints
     ):
         wanted = wanted or "nand"
@@ -36,7 +37,7 @@ def choose_strategy(problem: Problem, extensions: Extensions) -> type[Strategy]:
     named = solver.strategy in (None, *(kind.traits.strategy for kind in able))
     key, name = ("optimizer", solver.optimizer) if named else ("strategy", solver.strategy)
     raise ProblemError(
-        f'solver.{key}: "{name}" does not offer {asked[0]}; '
+        f'solver.{key}: "{name}" does not offer {asked[-1]}; '
         f"they need {', or '.join(_keys(kind.traits) for kind in able[::-1])}"
     )
 

@@ -75,14 +75,33 @@ class Priced(Strategy[Course]):
             # Under a mild law the cost κv/2 φ² would keep all grey, so the warm-up's is linear.
             cost = self.warm_up.mildness * number(self.costs.volume_cost)
             own += cost * self.body.masses * (0.5 - self.state.phi)
-        self._goal = Local.curved(0.0, self.goals.gradient())._replace(linear=own)
-        self._limits = [limit.local() for limit in self.goals.limits]
+        self._by_phase = own
+        self._goal = self._chained(Local.curved(0.0, self.goals.gradient())._replace(linear=own))
+        self._limits = [self._chained(limit.local()) for limit in self.goals.limits]
+        self._volumes = self._pulled_back(self.body.masses)
+        self._bends = self._pulled_back(self._curvature.of_phase_terms(self.state.phi))
+        self._excess = self.state.volume_excess(self.state.phi)
+
+    def _pulled_back(self, gradient: np.ndarray) -> np.ndarray:
+        """From a derivative by the phase to one by the unknown."""
+        return gradient
+
+    def _chained(self, local: Local) -> Local:
+        parts = (self._pulled_back(p) if self.body.total(p.any()) else p for p in local[1:])
+        return Local(local.value, *parts)
+
+    def _move_to(self, design: np.ndarray) -> None:
+        self.goals.move_to(design)
+
+    def _volume_restored(self, design: np.ndarray) -> np.ndarray:
+        return restore_volume(self.state, design)
 
     def step(self) -> Step:
-        body, state, memory, start = self.body, self.state, self.memory, self.state.phi
+        body, state, memory, start = self.body, self.state, self.memory, self._design
+        before = state.phi
         warming = memory.steps < self.warm_up.steps
         _, prices, memory.pressure = self._taken_step()
-        phi = state.phi
+        phi = self._design
         memory.steps += 1
         if state.holds_volume:
             state.multiplier = prices[-1]
@@ -95,12 +114,12 @@ class Priced(Strategy[Course]):
             raise SolverError(max(limits, key=lambda limit: limit.miss).unmet())
         self._linearise()
 
-        slope = self._goal.gradient + state.multiplier * body.masses
+        slope = self._goal.gradient + state.multiplier * self._volumes
         slope += sum(
             price * each.gradient for price, each in zip(prices, self._limits, strict=False)
         )
         duration = self.equivalent_duration(
-            phi - start, self.force_within_bounds(slope * ~body.cleared)
+            state.phi - before, self.force_within_bounds(slope * ~body.cleared)
         )
         return Step(duration, self._energy(), all(met) and not warming)
 
@@ -108,19 +127,21 @@ class Priced(Strategy[Course]):
         """One that leaves energy and limits together worse off is taken again, shorter."""
         memory, start, energy = self.memory, self.state.snapshot(), self._energy()
         warming, own_before = memory.steps < self.warm_up.steps, self.phase_energy.value()
+        design = self._design
         for attempt in range(_MOST_ATTEMPTS):
             self.state.restore(start)
             self.warm_up.apply(memory.steps)
-            move = self._advanced(start.phi, _MOMENTUM * (not attempt))
-            phi = (start.phi + move.change).clip(0, 1)
+            move = self._advanced(design, _MOMENTUM * (not attempt))
             self.warm_up.apply(memory.steps + 1)
-            self.goals.move_to(phi)
+            self._move_to((design + move.change).clip(0, 1))
             limits = [
                 (a.value, b.excess) for a, b in zip(self._limits, self.goals.limits, strict=True)
             ]
             # The warm-up changes the phase's own terms, so they count by their gradient there.
             own = self.phase_energy.value() - own_before if warming else 0.0
-            along = self.body.total(self._goal.linear * (phi - start.phi)) if warming else 0.0
+            along = (
+                self.body.total(self._by_phase * (self.state.phi - start.phi)) if warming else 0.0
+            )
             after = self._energy() - own + along
             if merit_rise((energy, after), limits, move.prices) <= _LEEWAYS[warming]:
                 break
@@ -138,14 +159,16 @@ class Priced(Strategy[Course]):
         lowest = (phi - trust * np.minimum(_MOVE_LIMIT, 0.4 * phi + 0.005)).clip(0)
         highest = np.where(body.cleared, lowest, (phi + trust * _MOVE_LIMIT).clip(max=1))
         ahead = (phi + momentum * steady * memory.change).clip(lowest, highest)
-        bend = caution * self._curvature.of_phase_terms(phi) / (2 * rate)
+        bend = caution * self._bends / (2 * rate)
         goal = self._goal._replace(pull=self._goal.pull + bend, push=self._goal.push + bend)
         limits = [
             each._replace(value=each.value + body.total(each.gradient * (ahead - phi)))
             for each in self._limits
         ]
-        volume = Local.straight(state.volume_excess(ahead), body.masses)
-        low, high = ((bound - ahead) * body.movable for bound in (lowest, highest))
+        volume = Local.straight(
+            self._excess + body.total(self._volumes * (ahead - phi)), self._volumes
+        )
+        low, high = ((bound - ahead) * self._free for bound in (lowest, highest))
         move = best_move(
             body.comm,
             Reach(rate, low, high),
@@ -156,16 +179,15 @@ class Priced(Strategy[Course]):
         )
         new = (ahead + move.change).clip(0, 1)
         return move._replace(
-            change=(restore_volume(state, new) if state.holds_volume else new) - phi
+            change=(self._volume_restored(new) if state.holds_volume else new) - phi
         )
 
     def _energy(self) -> float:
-        assert self.goals.nested
-        return self.goals.nested.energy()
+        return self.goals.nested.energy() if self.goals.nested else self.energy()
 
     def conclude(self) -> tuple[float, dict[str, Any]]:
-        assert self.goals.nested
         self.warm_up.apply(np.inf)
         self.equilibrium.solve()
         self.goals.move_to(self.state.phi, solve=False)
-        return self._energy(), self.goals.nested.report(self.goals.limits)
+        nested = self.goals.nested
+        return self._energy(), nested.report(self.goals.limits) if nested else {}

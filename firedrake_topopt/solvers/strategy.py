@@ -65,19 +65,31 @@ class Strategy(ABC, Generic[M]):
     def balance(self) -> None:
         """Give the initial phase its volume, its equilibrium and the multiplier that suits it."""
         body, state = self.body, self.state
-        if state.holds_volume:
-            state.set_phase(scaled_to_volume(state))
+        self._scale_to_volume()
         self.equilibrium.solve()
         room = greyness(body, state.phi)
         if state.holds_volume and body.total(room):
             residual = body.total(room * self.smooth_residual())
             state.multiplier = -residual / body.total(room * body.masses)
 
+    def _scale_to_volume(self) -> None:
+        if self.state.holds_volume:
+            self.state.set_phase(scaled_to_volume(self.state))
+
+    @property
+    def _design(self) -> np.ndarray:
+        """The unknown of a step."""
+        return self.state.phi
+
+    @property
+    def _free(self) -> np.ndarray:
+        return self.body.movable
+
     def force_within_bounds(self, gradient: np.ndarray) -> float:
         """Its 1-norm, less what the bounds 0 and 1 bear."""
-        phi, friction = self.state.phi, self.reference_friction
+        phi, friction = self._design, self.reference_friction
         forces = friction * abs(phi - (phi - gradient / friction).clip(0, 1))
-        return self.body.total(forces[self.body.movable])
+        return self.body.total(forces[self._free])
 
     def equivalent_duration(self, change: np.ndarray, force: float) -> float:
         """How long the Allen-Cahn flow takes to move by `change`, at a residual of 1-norm `force`.

@@ -1,0 +1,1 @@
+"""Manufacturing rules: a module for each, with how it shapes a design and how a part is measured."""

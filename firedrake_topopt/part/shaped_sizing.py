@@ -1,0 +1,41 @@
+"""Sizing under manufacturing rules. It goes on with the strategy's design, which they shape."""
+
+import numpy as np
+
+from ..manufacturing.shaper import Manner
+from ..prepared import Setup
+from .level import shaped
+from .sizing import Point, Sizing
+
+
+class ShapedSizing(Sizing):
+    def _start(self, setup: Setup, phi: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        assert setup.shaper
+        self._shaper = setup.shaper
+        self._shaping = Manner(passes=self._manner.passes, is_sizing=True)
+        cleared = self._near_notches(setup)
+        return self._shaper.design * ~cleared, ~cleared
+
+    def _level(self, design: np.ndarray) -> np.ndarray:
+        level, self._back = self._shaper.phase(design, self._shaping)
+        return level
+
+    def _by_design(self, by_level: np.ndarray) -> np.ndarray:
+        return self._back(by_level)
+
+    def _tidied(self, point: Point) -> Point:
+        """What carries nothing may be there for a rule, so it stays. But voids may have closed."""
+        shaper, body = self._shaper, self._body
+        if not shaper.may_enclose:
+            return point
+        worth = self._average(abs(self._model.mechanics.evaluate().by_phase) / body.masses, 2)
+        worth += body.total(worth * body.masses) / body.volume
+        shaper.vent(self._state.phi, worth * body.masses)
+        self._goals.move_to(self._level(point.design))
+        return self._linearised(point.design)
+
+    def _finished(self, design: np.ndarray) -> np.ndarray:
+        raised = self._shaper.levels(design, self._shaping)
+        if self._lightest:
+            return self._true_limits.just_met(raised)
+        return shaped(self._model, raised, self._volume)
