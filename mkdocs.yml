@@ -7,6 +7,7 @@ nav:
   - problem-file.md
   - solids.md
   - meshes.md
+  - manufacturing.md
   - parameters.md
   - part.md
   - results.md

@@ -1,11 +1,11 @@
 """Each manufacturing rule on two problems: against the free design, and against repairing that.
 
-python -m benchmarks.manufacturing [-o DIR] [RULE...] also draws the parts side by side.
+python -m benchmarks.manufacturing [RULE...] also draws the parts side by side, in results/.
 """
 
-import argparse
 import json
 import logging
+import sys
 import time
 from pathlib import Path
 
@@ -14,15 +14,18 @@ from PIL import Image, ImageChops, ImageDraw, ImageFont
 
 from firedrake_topopt import Problem
 from firedrake_topopt.extensions import Extensions
+from firedrake_topopt.model.shares import held_nodes
 from firedrake_topopt.optimization import run_into
 from firedrake_topopt.output.checkpoint import Checkpoint
+from firedrake_topopt.output.design import Design
 from firedrake_topopt.part.estimate import Estimate
-from firedrake_topopt.part.inspection import inspected
+from firedrake_topopt.part.inspection import inspect
 from firedrake_topopt.part.level import equal_volume
 from firedrake_topopt.preparation import prepare
 
 from . import repairs
 
+RESULTS = Path("results/manufacturing")
 TOP = {"x": 2, "y": [0.6, 1], "z": [0.6, 1]}
 PROBLEMS = {
     "cantilever": ([2, 1, 1], [48, 24, 24], {"x": 0}, {"x": [1.8, 2], "z": 0}, [0, 0, -1], 0.4),
@@ -67,6 +70,7 @@ def problem_of(name: str, rules: dict) -> Problem:
             "material": {"young_modulus": 1, "poisson_ratio": 0.3},
             "support": [{"where": held}],
             "load": [{"where": loaded, "moment" if name == "shaft" else "force": vector}],
+            "solid": [{"where": {"x": [0, 0.04]}}] * (name == "shaft"),
             "manufacturing": rules,
             "design": {"volume_fraction": fraction},
         }
@@ -80,21 +84,34 @@ def timed(problem: Problem, folder: Path) -> tuple[dict, float]:
 
 
 def repaired(problem: Problem, free: Path) -> tuple[float, float]:
-    """By how much the free part breaks the rule; and its compliance once mended, at equal volume."""
+    """By how much the free part breaks the rule; and its compliance once mended.
+
+    The stiffest repair counts, of those within twice the rule's limit; or else the nearest to it.
+    """
     setup = prepare(problem, Extensions()).of_part()
     body, model = setup.model.body, setup.model
     geometry, volume = Checkpoint(free).geometry(), Checkpoint(free).manifest()["part_volume"]
     level = Checkpoint(free).load(np.arange(len(geometry.points)), ["part"])["part"]
-    (finding,) = inspected(setup, level[body.domain.numbers], volume).values()
-    best = np.inf
+
+    def measured(phi: np.ndarray) -> list:
+        order, kept = np.argsort(body.domain.numbers), np.nan_to_num(2 * body.conditions.kept - 1)
+        design = Design(geometry, phi[order], {"kept": kept[order]}, volume)
+        return list(inspect(design, problem.manufacturing).values())
+
+    (finding,) = measured(level[body.domain.numbers])
+    outcomes, skin = [(np.inf, np.inf)], held_nodes(body)
     for mended in repairs.of(problem.manufacturing, geometry, level):
-        model.state.set_phase(
-            equal_volume(model, lambda at, m=mended: m(0.5 - at)[body.domain.numbers], volume, -1.0)
+        phi = equal_volume(
+            model, lambda at, m=mended: m(0.5 - at)[body.domain.numbers], volume, skin
         )
-        if abs(model.state.shares.volume(model.state.phi) / volume - 1) < 0.01:
+        model.state.set_phase(phi)
+        if abs(model.state.shares.volume(phi) / volume - 1) < 0.01:
             setup.equilibrium.solve(accuracy=1e-3)
-            best = min(best, float(Estimate(setup).solution(False).compliances.sum()))
-    return finding.value, best
+            (left,) = measured(phi)
+            compliance = float(Estimate(setup).solution(False).compliances.sum())
+            print(f"    a repair: compliance {compliance:.4g}, rule broken by {left.value:.3f}")
+            outcomes.append((max(left.value, 2 * left.limit), compliance))
+    return finding.value, min(outcomes)[1]
 
 
 def sheet(pictures: list[tuple[str, Path]], path: Path, across: int = 5) -> None:
@@ -111,31 +128,28 @@ def sheet(pictures: list[tuple[str, Path]], path: Path, across: int = 5) -> None
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("rules", nargs="*", default=list(CASES))
-    parser.add_argument("-o", type=Path, default=Path("results/manufacturing"))
-    arguments, frees, pictures = parser.parse_args(), {}, {}
+    frees, pictures = {}, {}
     logging.disable(logging.INFO)
-    for rule in arguments.rules:
+    for rule in sys.argv[1:] or CASES:
         for name, rules in CASES[rule]:
             if name not in frees:
-                frees[name] = timed(problem_of(name, {}), arguments.o / name)
-                pictures[name] = [(f"{name}, free", arguments.o / name / "design.png")]
-            (free, usual), folder = frees[name], arguments.o / f"{name}-{rule}"
+                frees[name] = timed(problem_of(name, {}), RESULTS / name)
+                pictures[name] = [(f"{name}, free", RESULTS / name / "design.png")]
+            (free, usual), folder = frees[name], RESULTS / f"{name}-{rule}"
             run, seconds = timed(problem := problem_of(name, rules), folder)
-            broken, mended = repaired(problem, arguments.o / name)
+            broken, mended = repaired(problem, RESULTS / name)
             stiffest, found = free["part"]["compliance"], run["part"]["manufacturing"][rule]
             print(
-                f"{rule:14}{name:11} free breaks it by {broken:.3f}, this by {found['value']:.4f}; "
-                f"compliance {run['part']['compliance'] / stiffest:.3f}, repaired {mended / stiffest:.3f}; "
-                f"time {seconds / usual:.2f}; {run['steps']} steps",
+                f"{rule:14}{name:11} free breaks it by {broken:.3f}, this by {found['value']:.4f};",
+                f"compliance {run['part']['compliance'] / stiffest:.3f},",
+                f"repaired {mended / stiffest:.3f}; time {seconds / usual:.2f}",
                 *run["warnings"],
                 flush=True,
             )
             pictures[name].append(
                 (f"{rule} = {json.dumps(rules[rule])}"[:36].split(" = {")[0], folder / "design.png")
             )
-    sheet(sum(pictures.values(), []), arguments.o / "manufacturing.png")
+    sheet(sum(pictures.values(), []), RESULTS / "manufacturing.png")
 
 
 if __name__ == "__main__":

@@ -1,3 +1,5 @@
+import gc
+
 import helpers  # noqa: F401  (it notes the environment before MPI starts)
 import pytest
 from hypothesis import HealthCheck, settings
@@ -11,6 +13,7 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+gc.set_threshold(50_000, 20, 20)  # compiling forms makes many objects, and little garbage
 
 
 @pytest.fixture(scope="session")

@@ -48,7 +48,7 @@ class Part:
         return np.mean(gaps > 0.7 * thickness)
 
     def undercut(self, axis, to_floor, to_ceiling=False):
-        """What filling each line along the axis would add: between its material, and to its ends."""
+        """What filling each line along the axis would add, also up to its ends."""
         filled = held = 0.0
         for start in self.samples(4000):
             end, hits = start.copy(), vtkPoints()

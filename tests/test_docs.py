@@ -29,7 +29,7 @@ def test_python_examples(tmp_path, page):
 
 def test_tutorial(tmp_path):
     assert (EXAMPLES / "bracket.toml").read_text().endswith(*blocks("docs/tutorial.md", "toml"))
-    coarse = """sed -i '/^file/a cell_size = "4.5 mm"' bracket.toml\n"""
+    coarse = """sed -i '/^file/a cell_size = "6 mm"' bracket.toml\n"""
     script = coarse.join(blocks("docs/tutorial.md", "sh")).replace("mpiexec -n 2", "")
     done = finish(start("bash", "-ec", script, cwd=tmp_path))
     assert done.returncode == 0, done.stderr

@@ -79,7 +79,7 @@ def test_a_file_as_people_save_it_reads_like_the_clean_one(tmp_path, raw):
     [
         (TEXT.encode("cp1252"), "not UTF-8"),
         (TEXT.encode()[:30], "not valid TOML"),
-        (b"", "material"),
+        (b"", "is missing"),
     ],
 )
 def test_an_unreadable_file_is_named(tmp_path, raw, message):

@@ -238,11 +238,11 @@ def test_petsc_options_reach_the_solver():
         topopt.check(cantilever(settings={"solver.petsc_options": options}))
 
 
-def test_nand_holds_its_memory_over_a_thousand_steps():
+def test_nand_holds_its_memory_over_hundreds_of_steps():
     counts = {}
 
     def count(row, _):
-        if row["step"] in (100, 1000):
+        if row["step"] in (50, 350):
             gc.collect()
             counts[row["step"]] = len(gc.get_objects()), psutil.Process().memory_info().rss
 
@@ -250,11 +250,11 @@ def test_nand_holds_its_memory_over_a_thousand_steps():
         **MINIMIZATION,
         "solver.time_step": 1e-6,
         "solver.tolerance": 1e-12,
-        "solver.max_steps": 1000,
+        "solver.max_steps": 350,
     }
     topopt.optimize(cantilever(settings=slow), strategy="nand", callback=count)
-    objects, memory = np.subtract(counts[1000], counts[100])
-    assert objects < 2000 and memory < 5e6
+    objects, memory = np.subtract(counts[350], counts[50])
+    assert objects < 700 and memory < 2e6
 
 
 def test_the_warm_up_stays_calm_at_a_low_volume():

@@ -1,1 +1,1 @@
-"""Manufacturing rules: a module for each, with how it shapes a design and how a part is measured."""
+"""Manufacturing rules: a module for each, which shapes a design and measures a part."""

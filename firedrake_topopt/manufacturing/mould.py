@@ -10,7 +10,7 @@ from .stages import Mapped, Stage, lesser, mean, soft_maximum
 def drawing(
     raster: Raster, present: np.ndarray, halves: list[int], sharpness: float | None
 ) -> Stage:
-    """A half leaves to the later layers (1) or the earlier (-1). Without `sharpness` it is exact."""
+    """A half leaves to the later layers (1) or the earlier (-1). No `sharpness` is exact."""
     shadows = [_shadow(raster, present, half > 0, sharpness) for half in halves]
 
     def in_both(values: np.ndarray) -> Mapped:

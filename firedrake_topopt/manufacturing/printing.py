@@ -14,6 +14,7 @@ from .specimen import Finding, Specimen, axes_along
 from .stages import Mapped, Stage, lesser
 
 _LEAST = 0.02  # of a support, lest its power vanish
+_FRAIL, _SOUND, _STRENGTHENING = 0.45, 0.66, 0.22  # levels
 _SLACK = 5  # degrees
 
 
@@ -73,6 +74,13 @@ def printing(raster: Raster, present: np.ndarray, ground: np.ndarray, norm: Norm
         return built, back
 
     return stage
+
+
+def strengthened(raster: Raster, level: np.ndarray, smooth: Stage) -> np.ndarray:
+    """A support carries no load, so it dwindles to the level ½, and there the part would tear."""
+    near_a_core = raster.convolved(level > _SOUND, np.ones([3] * level.ndim)) > 0
+    frail = (level > _FRAIL) & ~near_a_core
+    return level + _STRENGTHENING * (4 * smooth(1.0 * frail)[0]).clip(max=1)
 
 
 def measured(specimen: Specimen, way: np.ndarray, angle: float) -> Finding:

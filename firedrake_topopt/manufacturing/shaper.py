@@ -14,7 +14,7 @@ from . import cavities, thickness
 from .extrusion import extruding
 from .frame import Frame
 from .mould import drawing
-from .printing import FOR_LAYOUT, FOR_SIZING, grounded, printing
+from .printing import FOR_LAYOUT, FOR_SIZING, grounded, printing, strengthened
 from .stages import Mapped, Stage, between, chained, smoothing
 
 SHARPNESSES = (2.0, 40.0)  # of the soft maxima, at first and at last
@@ -49,7 +49,9 @@ class Shaper:
         )
         if len(self._halves) == 1:  # nothing may stand in the mould's way to a kept void
             self._void = raster.accumulated(self._void, np.maximum, self._halves[0] < 0)
-        self._balls = self._balls_of(rules.min_thickness, problem.has_units)
+        self._spares = list(thickness.SPARES[bool(rules.build) :])  # supports carry no load
+        self._has_units = problem.has_units
+        self._balls = self._balls_of(rules.min_thickness)
         if self._balls:
             loaded = 1.0 * (self._loaded > 0.6 * UNDER_LOADS) * frame.present
             self._loaded = self._balls.inwards.transposed(loaded).clip(max=1)
@@ -64,23 +66,24 @@ class Shaper:
     def _extruded(self, mask: np.ndarray) -> np.ndarray:
         return mask if self._along is None else self._raster.reduced(mask, np.maximum, self._along)
 
-    def _balls_of(self, least: float | None, has_units: bool) -> thickness.Balls | None:
-        frame, unit = self._frame, " m" * has_units
+    def _balls_of(self, least: float | None) -> thickness.Balls | None:
+        frame, unit = self._frame, " m" * self._has_units
         if least is None:
             return None
         if least < 0.99 * thickness.LEAST_CELLS * frame.cell_size:
             raise ProblemError(
                 f"manufacturing.min_thickness: {least:g}{unit} is too thin for cells of "
-                f"{frame.cell_size:.3g}{unit}; refine them to {least / thickness.LEAST_CELLS:.3g}{unit} "
-                "or less, or leave the rule out"
+                f"{frame.cell_size:.3g}{unit}; refine them to "
+                f"{least / thickness.LEAST_CELLS:.3g}{unit} or less, or leave the rule out"
             )
         if least > (narrowest := (self._raster.spacing * (self._raster.shape - 1)).min()):
             raise ProblemError(
                 f"manufacturing.min_thickness: {least:g}{unit} does not fit in a body that is "
                 f"only {narrowest:.3g}{unit} across"
             )
+        spare = self._spares.pop(0)
         room = frame.weights.clip(max=1) * (1 - self._void)
-        return thickness.Balls(self._raster, room, least, frame.cell_size)
+        return thickness.Balls(self._raster, room, least, frame.cell_size, spare)
 
     def _require_room(self, problem: Problem) -> None:
         body, frame, names = self._body, self._frame, " and ".join(self._rules.names)
@@ -117,6 +120,10 @@ class Shaper:
         """From an offset to the field so raised, whose level ½ keeps the rules exactly."""
         exact = manner._replace(sharpness=None) if self._balls else manner
         frame, level = self._frame, chained(design, self._smooth_field(exact))[0]
+        if self._rules.build and not self._balls:
+            level = strengthened(
+                self._raster, chained(level, self._printed(manner))[0], self._smoothing
+            )
         loaded = self._extruded(frame.in_any_image(_ON_THE_PART * self._body.conditions.loaded))
         stages = [self._kept, *self._printed(None), between(loaded, 1.0), self._kept]
         stages += [*self._drawn(None), frame.to_nodes, self._kept_nodes]
@@ -164,6 +171,13 @@ class Shaper:
         heights = 2 * layers / (raster.shape[0] - 1) - 1
         heights = abs(heights) if self._halves[1:] else (1 + self._halves[0] * heights) / 2
         return self._frame.to_nodes((0.5 + 5 * (level - heights)).clip(0.02, 1))[0]
+
+    def enlarge_balls(self) -> bool:
+        """For a part that came out too thin. Returns whether there was room to."""
+        if not (self._balls and self._spares):
+            return False
+        self._balls, self._stages = self._balls_of(self._rules.min_thickness), (None, [])
+        return True
 
     def vent(self, phi: np.ndarray, worth: np.ndarray) -> bool:
         """Open each closed void, through the material of least `worth`. Returns whether any was."""

@@ -31,7 +31,7 @@ def between(low: np.ndarray | float, high: np.ndarray | float) -> Stage:
 
 
 def lesser(first: np.ndarray, second: np.ndarray, rounding: float) -> tuple[np.ndarray, np.ndarray]:
-    """The minimum with its corner rounded, and its slope by the first. Where the two are equal, it is exact."""
+    """The minimum with its corner rounded, and its slope by the first."""
     gap = np.hypot(first - second, rounding + 1e-300)
     return (first + second - gap + rounding) / 2, (1 - (first - second) / gap) / 2
 

@@ -8,24 +8,24 @@ from .specimen import Finding, Specimen
 from .stages import Mapped, Stage, mean, soft_maximum
 
 LEAST_CELLS = 2.0  # across a member
-# In cells, on the radius. A ball whose centre is barely in the part is smaller, and a support for
-# printing, which carries no load, is all such balls.
-SPARE, SPARE_IF_PRINTED = 0.5, 0.9
+# In cells, on the radius. A member that carries load has a core of centres, so the first serves as
+# a rule. With the last, even a lone centre that is barely in the part has its whole ball.
+SPARES = (-0.3, 0.3, 0.9)
 _FITS = 0.985  # of a ball that lies in the domain
 
 
 class Balls:
     def __init__(
-        self, raster: Raster, room: np.ndarray, thickness: float, cell_size: float
+        self, raster: Raster, room: np.ndarray, thickness: float, cell_size: float, spare: float
     ) -> None:
         """`room` is the share of each point's surroundings that the part may take."""
-        self._raster, self.radius = raster, 0.45 * thickness + _SPARE * cell_size
+        self._raster, self.radius = raster, max(0.45 * thickness + spare * cell_size, cell_size / 2)
         reach = np.floor((self.radius + cell_size / 2) / raster.spacing).astype(int)
         offsets = np.stack(np.meshgrid(*(np.arange(-r, r + 1) for r in reach), indexing="ij"), -1)
         distances = np.linalg.norm(offsets * raster.spacing, axis=-1)
         # By how much a ball's value falls short of its centre's: ½ on its surface.
         self._fading = ((distances - self.radius) / cell_size + 0.5).clip(0, 1)
-        self.inwards = self._inwards(room, 1.0 * (distances <= 0.45 * thickness - 0.4 * cell_size))
+        self.inwards = self._inwards(room, 1.0 * (distances <= 0.45 * thickness - 0.25 * cell_size))
 
     def _inwards(self, room: np.ndarray, ball: np.ndarray) -> Operator:
         """A centre too near the domain's boundary takes the value of the nearest that is not.

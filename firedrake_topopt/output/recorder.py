@@ -25,6 +25,11 @@ log = logging.getLogger(__name__)
 _MOST_FRAMES = 150
 
 
+def _quick_to_draw(design: Design) -> Design:
+    """A picture would not show what joining a repeated part's images changes."""
+    return replace(design, rules=design.rules and design.rules.model_copy(update={"repeat": None}))
+
+
 class Recorder:
     def __init__(self, folder: Path, setup: Setup, quantities: Quantities) -> None:
         self.folder, self.setup, self.quantities = folder, setup, quantities
@@ -121,7 +126,7 @@ class Recorder:
         from .viewer import viewer_data
 
         problem, parameters = self.setup.problem, self.setup.parameters
-        phase, surface = design.fields.pop("phase"), Extractor(design).at()
+        phase, surface = design.fields.pop("phase"), Extractor(_quick_to_draw(design)).at()
         unfinished = geometry.dimension == 2 and not summary["converged"]
         warm_up = parameters.warm_up_steps - parameters.coarse_steps
         shape = (

@@ -14,7 +14,7 @@ from vtkmodules.vtkFiltersGeometry import vtkDataSetSurfaceFilter
 
 from ..errors import ProblemError
 from ..mesh.facets import facet_normals
-from ..mesh.geometry import Geometry
+from ..mesh.geometry import Geometry, components
 from ..mesh.grid import as_grid, attach, filtered, values_of
 from ..mesh.shapes import QUADRILATERAL
 from ..mesh.vectors import unit
@@ -24,6 +24,7 @@ from .marching import march
 from .smoothing import smoothed
 from .trimming import carried_beyond, trimmed, values_on_box, with_skin
 
+_CRUMB = 0.002  # of the volume
 _STEEP = 0.1  # of a normal along the draw, below which a face is a wall
 _CLEARANCE = 0.002  # between the level and any node's value, so that no triangle collapses
 
@@ -170,7 +171,10 @@ class Extractor:
         if height.max() < 0:
             fields = {name: values[:0] for name, values in self.design.fields.items()}
             return Surface(geometry.points[:0], np.zeros((0, 3), dtype=int), fields)
-        return self._marched(height) if len(geometry.grid or ()) == 3 else self._clipped(height)
+        surface = self._marched(height) if len(geometry.grid or ()) == 3 else self._clipped(height)
+        return (
+            _without_crumbs(surface) if self.design.rules and geometry.dimension == 3 else surface
+        )
 
     def _marched(self, height: np.ndarray) -> Surface:
         geometry = self.design.geometry
@@ -220,12 +224,22 @@ class Extractor:
         if target <= 0 or not np.any(self.design.phase > 0.5):
             raise ProblemError("the design is empty or grey: its phase is nowhere above 0.5")
         far = 0.95 if excess(0.5) > 0 else 0.05
+        near = 0.5 + (far - 0.5) / 8  # which spares a repeated part some slow booleans
+        far = near if self._repeat and excess(0.5) * excess(near) < 0 else far
         if excess(0.5) and excess(0.5) * excess(far) < 0:
             brentq(excess, 0.5, far, xtol=1e-3)
         level, surface = min(tried.items(), key=lambda item: abs(item[1].volume - target))
         if not len(surface.triangles):
             raise ProblemError("the design is empty: next to no material is left")
         return level, surface
+
+
+def _without_crumbs(surface: Surface) -> Surface:
+    """What a rule adds carries no load, so it may hang on by a cell's diagonal alone."""
+    triangles = surface.triangles
+    shells = components(triangles[:, :2].ravel(), triangles[:, 1:].ravel())[triangles[:, 0]]
+    volumes = np.bincount(shells, np.linalg.det((surface.points - surface.points[0])[triangles]))
+    return replace(surface, triangles=triangles[abs(volumes[shells]) > _CRUMB * volumes.sum()])
 
 
 def _clear_of_zero(height: np.ndarray) -> np.ndarray:

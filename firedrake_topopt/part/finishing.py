@@ -1,5 +1,6 @@
 """From a run's last phase to its part, with the numbers and the doubts that go with it."""
 
+import logging
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
@@ -21,6 +22,7 @@ from .numbers import doubts
 from .shaped_sizing import ShapedSizing
 from .sizing import Sizing
 
+log = logging.getLogger(__name__)
 _ACCURACY = 2e-4  # of the displacements, in energy
 _OUTSIDE = 0.35  # the level below which there is next to no material
 _MOST_CASES_SHOWN = 4
@@ -40,6 +42,26 @@ class Part:
 
 def finish(setup: Setup, may_size: bool, go_on: Callable[[int], bool]) -> Part:
     """`go_on` is asked after each step of the sizing."""
+    sized = may_size and setup.parameters.sizing_steps
+    while True:
+        part = _finished(setup, may_size, go_on)
+        thin = part.findings.get("min_thickness")
+        if not (
+            sized
+            and thin
+            and not thin.is_met
+            and go_on(0)
+            and setup.shaper
+            and setup.shaper.enlarge_balls()
+        ):
+            return part
+        log.info(
+            "Sizing again with thicker members, since %.1f%% of the part is too thin.",
+            100 * thin.value,
+        )
+
+
+def _finished(setup: Setup, may_size: bool, go_on: Callable[[int], bool]) -> Part:
     body, phi = setup.model.body, setup.model.state.phi
     volume, level, warnings = body.total(body.masses * phi), None, []
     own = setup.of_part()

@@ -59,7 +59,8 @@ def inspect(design: Design, rules: Manufacturing) -> dict[str, Finding]:
         return inside & (kept > -0.01)
 
     facets = surface.rim() if geometry.dimension == 2 else surface.triangles
-    part = Skin(surface.points, facets, facets[:, 0])
+    used, facets = np.unique(facets, return_inverse=True)
+    part = Skin(surface.points[used], facets, facets[:, 0])
     specimen = Specimen(part, in_room, lambda at: kept_at(at)[0] > 0.01, geometry.typical_cell_size)
     return {
         name: one._replace(places=one.places[:: 1 + len(one.places) // _MOST_PLACES])

@@ -81,9 +81,10 @@ class Manufacturing(Table):
             raise ValueError("overhang_angle goes with build")
         if self.mirror and not self.mirror.planes:
             raise ValueError("mirror needs a plane, such as { y = 20.0 }")
-        if self.draw is not None and len(self.draw) != 1:
-            if len(self.draw) != 2 or unit(self.draw[0]) @ unit(self.draw[1]) > _ALIKE - 1:
-                raise ValueError('draw is one direction, or two opposite ones such as ["+z", "-z"]')
+        halves = list(map(unit, self.draw or ()))
+        opposite = len(halves) == 2 and halves[0] @ halves[1] < _ALIKE - 1
+        if self.draw is not None and len(halves) != 1 and not opposite:
+            raise ValueError('draw is one direction, or two opposite ones such as ["+z", "-z"]')
         ways = self._ways
         if self.draw and self.build and _cosine(self.draw[0], self.build) < 1 - _ALIKE:
             raise ValueError("draw and build contradict each other, unless they are along one line")
