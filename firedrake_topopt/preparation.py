@@ -63,7 +63,8 @@ def prepare(
         job = plan.job(mesh.topological_dimension, nodes, domain.lattice is not None, mesh.extruded)
         on_grid = job.method == estimates.MATRIX_FREE
         model = Model(problem, domain, placed.conditions, extensions, placed.plane, on_grid)
-        shaper = problem.rules and Shaper(model.body, problem, problem.rules, placed.cell_size)
+        rules = problem.rules
+        shaper = Shaper(model.body, problem, rules, placed.cell_size) if rules else None
         assembled = replace(job, method="assembled")
         if on_grid and not model.mechanics.is_matrix_free:
             job = plan.affordable(assembled, "mesh")

@@ -13,6 +13,7 @@ from firedrake_topopt import ProblemError
 from firedrake_topopt.manufacturing.findings import findings_of
 from firedrake_topopt.manufacturing.shaper import Manner
 from firedrake_topopt.manufacturing.specimen import Specimen
+from firedrake_topopt.part.frailty import frailty_warnings
 from firedrake_topopt.preparation import prepare
 from firedrake_topopt.problem.manufacturing import Manufacturing
 from firedrake_topopt.solids.skin import Skin
@@ -138,6 +139,17 @@ def test_a_run_that_breaks_a_rule_says_so_and_shows_where(tmp_path):
     assert 'alt="faults"' in (tmp_path / "report.html").read_text()
 
 
+@pytest.mark.parametrize(("web", "warns"), [(0.52, True), (0.9, False)])
+def test_a_wall_that_only_just_reaches_the_surface_is_warned_of(web, warns):
+    setup = prepare(cantilever((24, 12)), topopt.Extensions()).of_part()
+    heights = setup.model.body.domain.mesh.coordinates.dat.data_ro[:, 1]
+    setup.model.state.set_phase(level := np.where(abs(heights - 0.5) > 0.3, 1.0, web))
+    setup.model.penalty.assign(0)
+    setup.equilibrium.solve()
+    assert bool(frailty_warnings(setup)) == warns
+    assert setup.model.state.phi == pytest.approx(level)
+
+
 SOLID_OVER_VOID = {
     "solid": [{"where": {"y": [0.8, 1], "x": [0, 1]}}],
     "void": [{"where": {"y": [0, 0.2], "x": [0, 1]}}],
@@ -153,6 +165,8 @@ SOLID_OVER_VOID = {
         ({"manufacturing.draw": ["+x", "+y"]}, "two opposite"),
         ({"manufacturing.build": "up"}, "expected an axis"),
         ({"manufacturing.extrude": "z"}, "2D part"),
+        ({"manufacturing.mirror.y": 0}, "through its middle"),
+        ({"manufacturing.repeat": {"center": [9, 9], "count": 4}}, "through its middle"),
         ({"manufacturing.min_thickness": 0.1}, "too thin for cells of 0.0833"),
         ({"manufacturing.min_thickness": 1.5}, "does not fit"),
         ({"manufacturing.mirror.y": 0.5, **SOLID_OVER_VOID}, "reach into a"),

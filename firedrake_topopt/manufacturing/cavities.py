@@ -51,7 +51,7 @@ def cheapest_vents(
     cost = raster.convolved(worth * level * present + _BLOCKED * kept, wide)
     # A vent starts where the void is wide, and not in a crevice.
     cost_of_start = raster.convolved(worth * level * present, wide)
-    best = [(np.inf, [], [])] * len(voids)
+    best: list[tuple[float, list, list]] = [(np.inf, [], [])] * len(voids)
     for axis in range(level.ndim):
         for step in (1, -1):
             sums, lengths = _since_open(raster, cost, is_open, axis, step)

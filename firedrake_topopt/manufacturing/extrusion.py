@@ -14,4 +14,4 @@ def extruding(raster: Raster, weights: np.ndarray, axis: int) -> Stage:
 def measured(specimen: Specimen, way: np.ndarray) -> Finding:
     points, _ = specimen.voxels(axes_along(way), specimen.cell_size / 2)
     inside = specimen.part.contains(points)
-    return specimen.lacking(points, inside, inside.any(axis=0, keepdims=True))
+    return specimen.lacking(points, inside, inside.max(axis=0, keepdims=True))

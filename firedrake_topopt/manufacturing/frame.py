@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ..errors import ProblemError
 from ..model import Body
 from ..parallel import largest
 from ..problem import Problem
@@ -12,6 +13,7 @@ from .stages import Mapped
 from .symmetry import images
 
 _COARSEST = 0.6  # of the largest cell, for the raster's step; a finer one would have gaps
+_LEAST_OVERLAP = 0.3
 _STEEPER = 1.1  # a grid's own layers serve if a step to the side is at most this much too steep
 
 
@@ -46,9 +48,20 @@ class Frame:
         bodies = slice(None, None, len(every) // 2 ** len(planes))
         self.weights = sum(self._weights[bodies]) / (spacing * widths).prod()  # 1 inside the body
         self.present = self.weights > 1e-9
+        self._require_overlap(body, rules, bodies)
         self._totals = np.sum(self._weights, axis=0).clip(1e-300)
         self._to_nodes = self._images[0] if widths[0] == 1 else raster.interpolation(points)
         self._reached = self._to_nodes(1.0 * self.present).clip(1e-300)
+
+    def _require_overlap(self, body: Body, rules: Manufacturing, bodies: slice) -> None:
+        others = np.delete(np.arange(len(self._weights)), bodies)
+        inside = [body.total(self._weights[k] * self.present) / body.volume for k in others]
+        if inside and np.mean(inside) < _LEAST_OVERLAP:
+            names = " and ".join(name for name in rules.names if name in ("mirror", "repeat"))
+            raise ProblemError(
+                f"manufacturing: under {names}, only {np.mean(inside):.0%} of the body's images "
+                "lie within the body; put the plane or the axis through its middle"
+            )
 
     def from_nodes(self, values: np.ndarray) -> Mapped:
         """The mean over all images."""

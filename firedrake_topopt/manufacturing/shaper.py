@@ -183,7 +183,8 @@ class Shaper:
         """Open each closed void, through the material of least `worth`. Returns whether any was."""
         frame, points = self._frame, self._body.domain.mesh.coordinates.dat.data_ro
         level, cost = (frame.from_nodes(values)[0] for values in (phi, worth / self._body.masses))
-        found = cavities.cheapest_vents(self._raster, level, frame.present, cost, self._solid > 0.5)
+        kept = (self._solid > 0.5) | (self._loaded > 0.6 * UNDER_LOADS)
+        found = cavities.cheapest_vents(self._raster, level, frame.present, cost, kept)
         radius = cavities.VENT_RADIUS * frame.cell_size + (self._balls.radius if self._balls else 0)
         for ends in found:
             self.vents = np.maximum(self.vents, cavities.distances_from(ends, points) < radius)

@@ -90,7 +90,7 @@ class Extractor:
 
     def __init__(self, design: Design) -> None:
         self._material, rules = design.volume, design.rules
-        self._repeat = rules and rules.repeat
+        self._repeat = rules.repeat if rules else None
         design = with_skin(design) if self._repeat else design
         self.design = design.without_specks()
         if design.inside is not None:

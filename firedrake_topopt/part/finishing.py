@@ -16,6 +16,7 @@ from ..output.pieces import pieces_of
 from ..output.quantities import Quantities
 from ..prepared import Setup
 from .estimate import Estimate
+from .frailty import frailty_warnings
 from .inspection import inspected
 from .level import shaped, unsized
 from .numbers import doubts
@@ -89,6 +90,7 @@ def _finished(setup: Setup, may_size: bool, go_on: Callable[[int], bool]) -> Par
         part.findings = inspected(setup, level, volume)
     try:
         _estimate(own, part)
+        part.warnings += frailty_warnings(own) if setup.shaper else []
     except SolverError as error:
         part.warnings.append(f"The part has no numbers, since {error}.")
     return part
