@@ -2,7 +2,7 @@
 
 from copy import copy
 
-from firedrake import Constant
+from firedrake import Constant, min_value
 from ufl.core.expr import Expr
 
 from ..extensions import Extensions
@@ -69,14 +69,15 @@ class Model:
     def of_part(self) -> "Model":
         """The same body, with a phase whose level ½ is the surface of a solid part.
 
-        With its `penalty` at 1, what is grey or thin is softer than its share.
+        With its `penalty` at 1, what is grey or thin is softer than its share; above, more so.
         """
         part, law = copy(self), self.law.final
         part.penalty = penalty = Constant(0.0)
 
         def inside(level: Expr) -> Expr:
-            solid, void = share(level - _EROSION * penalty), _VOIDS[0] + penalty * _VOIDS[1]
-            return law(0 * level + 1) * (void + (1 - void) * solid * (1 + penalty * (solid - 1)))
+            mild = min_value(penalty, 1)
+            solid, void = share(level - _EROSION * penalty), _VOIDS[0] + mild * _VOIDS[1]
+            return law(0 * level + 1) * (void + (1 - void) * solid * (1 + mild * (solid - 1)))
 
         part._join(PlainLaw(inside), SharesInside(self.body), holds_volume=False)
         return part

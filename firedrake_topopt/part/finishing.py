@@ -27,6 +27,7 @@ log = logging.getLogger(__name__)
 _ACCURACY = 2e-4  # of the displacements, in energy
 _OUTSIDE = 0.35  # the level below which there is next to no material
 _MOST_CASES_SHOWN = 4
+_STERNEST = 2
 
 
 @dataclass
@@ -39,36 +40,34 @@ class Part:
     numbers: dict[str, Any] | None = None
     fields: dict[str, np.ndarray] = field(default_factory=dict)  # for pictures
     findings: dict[str, Finding] = field(default_factory=dict)  # of the manufacturing rules
+    is_frail: bool = False
 
 
 def finish(setup: Setup, may_size: bool, go_on: Callable[[int], bool]) -> Part:
     """`go_on` is asked after each step of the sizing."""
-    sized = may_size and setup.parameters.sizing_steps
+    sized, sternness = may_size and setup.parameters.sizing_steps, 0
     while True:
-        part = _finished(setup, may_size, go_on)
-        thin = part.findings.get("min_thickness")
-        if not (
-            sized
-            and thin
-            and not thin.is_met
-            and go_on(0)
-            and setup.shaper
-            and setup.shaper.enlarge_balls()
-        ):
+        part = _finished(setup, may_size, go_on, sternness)
+        thickness = part.findings.get("min_thickness")
+        is_thin = bool(thickness and not thickness.is_met)
+        sterner = part.is_frail and sternness < _STERNEST
+        if not (sized and setup.shaper and (is_thin or sterner) and go_on(0)):
             return part
-        log.info(
-            "Sizing again with thicker members, since %.1f%% of the part is too thin.",
-            100 * thin.value,
-        )
+        if not (is_thin and setup.shaper.enlarge_balls() or sterner):
+            return part
+        sternness += sterner
+        log.info("Sizing again with thicker members, since some came out too thin.")
 
 
-def _finished(setup: Setup, may_size: bool, go_on: Callable[[int], bool]) -> Part:
+def _finished(setup: Setup, may_size: bool, go_on: Callable[[int], bool], sternness: int) -> Part:
     body, phi = setup.model.body, setup.model.state.phi
     volume, level, warnings = body.total(body.masses * phi), None, []
     own = setup.of_part()
     if may_size and setup.parameters.sizing_steps:
         try:
-            level = (ShapedSizing if setup.shaper else Sizing)(own, phi, volume).run(go_on)
+            level = (ShapedSizing if setup.shaper else Sizing)(own, phi, volume).run(
+                go_on, sternness
+            )
         except SolverError as error:
             warnings.append(f"The part is not sized, since {error}.")
             own = setup.of_part()
@@ -90,7 +89,8 @@ def _finished(setup: Setup, may_size: bool, go_on: Callable[[int], bool]) -> Par
         part.findings = inspected(setup, level, volume)
     try:
         _estimate(own, part)
-        part.warnings += frailty_warnings(own) if setup.shaper else []
+        frailties = frailty_warnings(own) if setup.shaper else []
+        part.warnings, part.is_frail = part.warnings + frailties, bool(frailties)
     except SolverError as error:
         part.warnings.append(f"The part has no numbers, since {error}.")
     return part

@@ -6,7 +6,7 @@ from ..model.shares import Averaging, held_nodes
 from ..prepared import Setup
 
 _SOUND, _GONE = 0.58, 0.35  # the level that a wall must reach inside, and one with no material
-_MOST_SOFTENING = 1.25
+_MOST_SOFTENING = 1.15
 _ACCURACY = 1e-2
 
 

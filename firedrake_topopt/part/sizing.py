@@ -103,9 +103,12 @@ class Sizing:
         follows = self._body.movable & (self._state.phi > self._least)
         return self._average.transposed(by_level * follows, self._manner.passes)
 
-    def run(self, go_on: Callable[[int], bool]) -> np.ndarray | None:
-        """The field whose level ½ is the sized part's surface, or None if `go_on` said no."""
-        self._model.penalty.assign(self._manner.penalty)
+    def run(self, go_on: Callable[[int], bool], sternness: int = 0) -> np.ndarray | None:
+        """The field whose level ½ is the sized part's surface, or None if `go_on` said no.
+
+        `sternness` adds to the penalty on thin walls.
+        """
+        self._model.penalty.assign(self._manner.penalty + sternness)
         self._goals.move_to(self._level(self._first))
         self._true_limits.calibrate()
         point, tidying = self._linearised(self._first), (self._steps // 3, 3)
