@@ -62,7 +62,7 @@ def test_a_repeated_extrusion(tmp_path):
 def test_a_printed_shaft_is_vented_also_when_resumed_on_two_ranks(tmp_path):
     shaft = {"load": [{"where": {"x": 2}, "moment": [1e6, 0, 0]}], "solid": [{"where": {"x": 0}}]}
     rules = {"manufacturing": {"build": "+z", "cavities": False}, "design.volume_fraction": 0.55}
-    path, run = write_problem(tmp_path, (20, 12, 12), shaft | rules), tmp_path / "run"
+    path, run = write_problem(tmp_path, (20, 16, 16), shaft | rules), tmp_path / "run"
     topopt.optimize(topopt.Problem.from_file(path, {"solver.max_steps": 50}), output=run)
     done = cli("run", path, "-o", run, "--resume", ranks=2)
     assert "manufacturing.build met" in done.stdout, done.stderr

@@ -84,13 +84,20 @@ def _finished(setup: Setup, may_size: bool, go_on: Callable[[int], bool], sternn
     own.model.state.set_phase(level)
     own.model.penalty.assign(0)
     level = own.model.state.phi
-    part = Part(level, volume, warnings + piece_warnings(body, pieces_of(setup, level)))
+    pieces = pieces_of(setup, level)
+    part = Part(level, volume, warnings + piece_warnings(body, pieces))
     if setup.shaper:
-        part.findings = inspected(setup, level, volume)
+        part.findings, shells = inspected(setup, level, volume)
+        if shells > len(pieces.volumes) * 2 ** len(setup.problem.symmetry):
+            part.is_frail = True
+            part.warnings.append(
+                f"The part's surface tears into {shells} loose pieces, at members thinner than a "
+                "cell. Refine the mesh, or allow more material."
+            )
     try:
         _estimate(own, part)
-        frailties = frailty_warnings(own) if setup.shaper else []
-        part.warnings, part.is_frail = part.warnings + frailties, bool(frailties)
+        if setup.shaper and (frailties := frailty_warnings(own)):
+            part.warnings, part.is_frail = part.warnings + frailties, True
     except SolverError as error:
         part.warnings.append(f"The part has no numbers, since {error}.")
     return part

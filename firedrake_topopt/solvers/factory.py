@@ -36,9 +36,9 @@ def choose_strategy(problem: Problem, extensions: Extensions) -> type[Strategy]:
         raise ProblemError(f"solver: {asked[-1]} cannot be had together with {asked[0]}")
     named = solver.strategy in (None, *(kind.traits.strategy for kind in able))
     key, name = ("optimizer", solver.optimizer) if named else ("strategy", solver.strategy)
+    choices = reversed(dict.fromkeys(_keys(kind.traits) for kind in able))
     raise ProblemError(
-        f'solver.{key}: "{name}" does not offer {asked[-1]}; '
-        f"they need {', or '.join(_keys(kind.traits) for kind in able[::-1])}"
+        f'solver.{key}: "{name}" does not offer {asked[-1]}; they need {", or ".join(choices)}'
     )
 
 
