@@ -112,9 +112,8 @@ def derive_parameters(
     warm_up = 0
     if traits.warm_up_steps:
         fresh = 0 if isinstance(design.initial, Path) else traits.warm_up_steps
-        fresh *= not (
-            dimension == 2 and problem.rules and problem.rules.draw
-        )  # it would melt the slab
+        if dimension == 2 and problem.rules and problem.rules.draw:
+            fresh = 0  # a warm-up would melt the slab
         warm_up = fresh if solver.warm_up_steps is None else solver.warm_up_steps
     given = design.model_dump(mode="json") | solver.model_dump(mode="json")
     if design.initial is None:
@@ -169,13 +168,8 @@ def _sizing_steps(problem: Problem, extensions: Extensions) -> int:
         or extensions.stiffness_law
         or problem.solver.rules == "paper"
     )
-    steps = (
-        STRESS_SIZING_STEPS
-        if problem.limits_stress
-        else SHAPED_SIZING_STEPS
-        if problem.rules
-        else SIZING_STEPS
-    )
+    usual = SHAPED_SIZING_STEPS if problem.rules else SIZING_STEPS
+    steps = STRESS_SIZING_STEPS if problem.limits_stress else usual
     return steps * bool(problem.limit or problem.rules or not own) if given is None else given
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..problem.where import AXES
 from .selection import Selected
-from .vectors import spatial, unit
+from .vectors import circle_centre, spatial, unit
 
 _ROUNDNESS = 0.01  # how far a node may lie off the cylinder, over its radius
 _MOST_TAPER = 0.1  # of a normal along the axis
@@ -77,8 +77,6 @@ def fitted_cylinder(points: np.ndarray, normals: np.ndarray, flat: bool) -> Cyli
         return None
     origin, size = points.mean(axis=0), np.ptp(points, axis=0).max()
     local, (first, *across) = (points - origin) / size, directions.T
-    seen = local @ np.transpose(across)
-    circle = np.linalg.lstsq(np.insert(2 * seen, 2, 1, axis=1), (seen**2).sum(axis=1))[0]
 
     def axis_of(guess: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         return guess[:2] @ across, unit(first + (0 if flat else guess[2:] @ across))
@@ -87,7 +85,7 @@ def fitted_cylinder(points: np.ndarray, normals: np.ndarray, flat: bool) -> Cyli
         centre, axis = axis_of(guess)
         return np.linalg.norm(np.cross(local - centre, axis), axis=1)
 
-    start = np.append(circle[:2], [] if flat else [0, 0])
+    start = np.append(circle_centre(local @ np.transpose(across)), [] if flat else [0, 0])
     best = least_squares(lambda guess: radii(guess) - radii(guess).mean(), start, gtol=1e-14)
     if abs(best.fun).max() > _ROUNDNESS * min(radii(best.x).mean(), 1):
         return None

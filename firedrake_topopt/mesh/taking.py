@@ -11,6 +11,7 @@ from ..problem.base import describe
 from ..problem.tables import Material
 from ..readers.record import MeshFile
 from ..readers.source import LineError
+from ..readers.statics import takes_conditions
 from .deck_conditions import DeckConditions
 from .geometry import Geometry
 from .groups import Grouping
@@ -41,7 +42,7 @@ def with_taken(
         densities, materials = of_elements[:, 2], materials if len(kinds) > 1 else None
     else:
         densities = np.full(mesh.starts[-1], (problem.main_material.density or 0) / units[2])
-    if {"supports", "loads"} & set(take):
+    if takes_conditions(take):
         thickness = (problem.mesh.thickness or taken.thickness or 1.0) / length if flat else 1.0
         deck = DeckConditions(mesh, grouping, densities, thickness)
         held, cases = _cases(deck, mesh, "loads" in take)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.interpolate import insert, splprep
 
-from ..mesh.vectors import unit
+from ..mesh.vectors import circle_centre, unit
 
 _CORNER = np.radians(50)
 _STRAIGHT, _ROUND = 1e-6, 1e-4  # radians of a turn; a point's distance from a circle, by its radius
@@ -73,8 +73,7 @@ def _exact(run: np.ndarray) -> Iterator[Curve]:
 
 def _is_round(points: np.ndarray) -> bool:
     local = points - points.mean(axis=0)
-    centre = np.linalg.lstsq(np.insert(2 * local, 2, 1, axis=1), (local**2).sum(axis=1))[0][:2]
-    radii = np.linalg.norm(local - centre, axis=1)
+    radii = np.linalg.norm(local - circle_centre(local), axis=1)
     return bool(np.ptp(radii) < _ROUND * min(radii.mean(), np.ptp(local)))
 
 

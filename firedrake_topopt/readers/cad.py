@@ -9,7 +9,7 @@ import numpy as np
 
 from ..errors import ProblemError
 from .apart import unreadable
-from .gmsh_session import set_options, started
+from .gmsh_session import points_by_tag, set_options, started
 from .record import Facets, SolidFile
 from .source import read_text
 
@@ -121,10 +121,7 @@ def _tessellate(gmsh: Any, dimension: int, size: float, meshed: bool) -> None:
 
 
 def _facets(gmsh: Any, dimension: int, faces: list[int]) -> Facets:
-    tags, coordinates, _ = gmsh.model.mesh.getNodes(returnParametricCoord=False)
-    points = np.zeros((int(tags.max(initial=0)) + 1, 3))
-    points[tags] = coordinates.reshape(-1, 3)
     blocks = [gmsh.model.mesh.getElementsByType(dimension - 1, face)[1] for face in faces]
-    corners = np.concatenate([tags[:0], *blocks]).astype(int).reshape(-1, dimension)
+    corners = np.concatenate([np.zeros(0, np.uint64), *blocks]).astype(int).reshape(-1, dimension)
     numbers = np.repeat(np.arange(len(faces)) + 1, [len(b) // dimension for b in blocks])
-    return Facets(points[corners][..., :dimension], numbers)
+    return Facets(points_by_tag(gmsh)[corners][..., :dimension], numbers)

@@ -3,6 +3,8 @@
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from ..errors import TopoptError
 
 
@@ -24,3 +26,11 @@ def started(need: Path | str, **options: float) -> Any:
 def set_options(gmsh: Any, **options: float) -> None:
     for name, value in options.items():
         gmsh.option.setNumber(f"Mesh.{name}", value)
+
+
+def points_by_tag(gmsh: Any) -> np.ndarray:
+    """A row for each node's tag, up to the highest."""
+    tags, coordinates, _ = gmsh.model.mesh.getNodes(returnParametricCoord=False)
+    points = np.zeros((int(tags.max(initial=0)) + 1, 3))
+    points[tags] = coordinates.reshape(-1, 3)
+    return points

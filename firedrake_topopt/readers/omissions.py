@@ -4,7 +4,7 @@ import re
 from collections.abc import Collection, Mapping
 
 from .source import Source
-from .statics import Take
+from .statics import Take, takes_conditions
 
 # These leave a deck's model whole, or are dealt with where its material is taken.
 _TOLERABLE = {"unknown keywords", "unknown cards", "nodes beyond an element's own"}
@@ -33,7 +33,7 @@ class Omissions:
 
         Its `couplings` are honoured then. Its masses matter only if it `weighs`.
         """
-        whole = bool({"supports", "loads"} & set(take))
+        whole = takes_conditions(take)
         for kind, every in self._found.items():
             names = {
                 n: at

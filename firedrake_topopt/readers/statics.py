@@ -12,6 +12,10 @@ if TYPE_CHECKING:
 Take = Collection[str]  # of "material", "supports" and "loads"
 
 
+def takes_conditions(take: Take) -> bool:
+    return "supports" in take or "loads" in take
+
+
 class Section(NamedTuple):
     label: str  # for messages, as all the labels here: file, line and card
     elements: np.ndarray

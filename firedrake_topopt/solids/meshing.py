@@ -11,7 +11,7 @@ from .. import apart
 from ..errors import ProblemError
 from ..mesh.geometry import Geometry, Group, right_handed
 from ..readers import cad
-from ..readers.gmsh_session import set_options, started
+from ..readers.gmsh_session import points_by_tag, set_options, started
 from .closing import SHARP, shells_of, with_hollows
 from .skin import Skin
 
@@ -64,9 +64,7 @@ def _meshed(skin: Skin, size: float, algorithm: int) -> tuple[np.ndarray, np.nda
         _add_triangles(gmsh, local)
     set_options(gmsh, MeshSizeMax=size / unit, MeshSizeMin=_FINEST * size / unit)
     gmsh.model.mesh.generate(dimension)
-    tags, coordinates, _ = gmsh.model.mesh.getNodes(returnParametricCoord=False)
-    points = np.zeros((int(tags.max()) + 1, 3))
-    points[tags] = coordinates.reshape(-1, 3)
+    points = points_by_tag(gmsh)
     corners = gmsh.model.mesh.getElementsByType(2 * dimension - 2)[1]
     used, cells = np.unique(corners, return_inverse=True)
     points, cells = origin + unit * points[used, :dimension], cells.reshape(-1, dimension + 1)

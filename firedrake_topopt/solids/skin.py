@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..errors import ProblemError
+from ..mesh.vectors import unit
 
 
 class Source(NamedTuple):
@@ -49,7 +50,7 @@ class Skin:
 
     @cached_property
     def normals(self) -> np.ndarray:
-        return self.vector_areas / self.areas.clip(1e-300)[:, None]
+        return unit(self.vector_areas)
 
     @cached_property
     def is_flat(self) -> np.ndarray:

@@ -7,7 +7,7 @@ from ..frames import Frame
 from ..numbered import Numbered, warn_if_cut_short
 from ..omissions import Omissions
 from ..record import MeshFile
-from ..statics import Take
+from ..statics import Take, takes_conditions
 from .cells import placement_of, read_nodes_and_elements
 from .couplings import COUPLINGS, Nodes
 from .materials import sections_of
@@ -59,7 +59,7 @@ def read(path: Path, take: Take = ()) -> MeshFile:
     review(every, mesh, source, omissions, take)
     if "material" in take:
         mesh.statics.sections = sections_of(every, mesh)
-    if {"supports", "loads"} & set(take):
+    if takes_conditions(take):
         nodes = Nodes(every, mesh)
         mesh.statics.couplings, mesh.statics.steps = (
             nodes.couplings,

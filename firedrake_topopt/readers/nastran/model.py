@@ -9,7 +9,7 @@ from ..numbered import Numbered, warn_if_cut_short
 from ..omissions import Omissions, classify, warn_of_materials
 from ..record import SHAPES, MeshFile, joined
 from ..source import Source
-from ..statics import Take
+from ..statics import Take, takes_conditions
 from .conditions import Conditions
 from .materials import sections_of
 from .sets import SET_CARDS, Sets
@@ -39,7 +39,7 @@ def read(path: Path, take: Take = ()) -> MeshFile:
     Sets(source, mesh).read([entry for entry in deck.rest if entry.name in SET_CARDS], start)
     if "material" in take:
         mesh.statics.sections = sections_of(deck.rest, mesh, source)
-    if {"supports", "loads"} & set(take):
+    if takes_conditions(take):
         for card in deck.rest:
             if card.name == "PARAM" and card.word(0) == "INREL" and card.word(1) != "0":
                 raise source.error(card.line, "inertia relief (PARAM INREL) cannot be honoured")
