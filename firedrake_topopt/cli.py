@@ -57,6 +57,9 @@ def _parser() -> argparse.ArgumentParser:
     run.add_argument("--overwrite", action="store_true", help="replace an earlier run")
     run.add_argument("--verify", action="store_true", help="then verify the part")
     verify = command(_verify, "DIR")
+    verify.add_argument(
+        "--modes", action="store_true", help="also find frequencies and buckling factors"
+    )
     check = command(
         _check, "PROBLEM.toml|SOLID", "draw to DIR/problem.png, and a solid's faces to problem.html"
     )
@@ -118,21 +121,22 @@ def _run(arguments: argparse.Namespace) -> int:
         run_into = api.load("optimization").run_into
         gc.freeze()  # or each collection would search all of Firedrake's modules
         summary = run_into(folder, problem, arguments.resume, arguments.overwrite)
+    answers = api.load("output.answers")
     if summary["part"]:
-        _say(api.load("output.answers").in_words(problem, summary["part"], "estimated"))
+        _say(answers.in_words(problem, summary["part"], "estimated"))
     status = 0 if summary["converged"] else NOT_CONVERGED
     if arguments.verify and not status:
-        status = _verify(argparse.Namespace(path=folder, json=False))
+        status = _verify(argparse.Namespace(path=folder, json=False, modes=False))
     elif arguments.verify:
         _say("The part is not verified, since the run has not converged.")
-    field = "phase field: compliance {compliance:.6g} at volume fraction {volume_fraction:.4f}"
-    _say(f"{field.format(**summary)}; see {folder / 'design.png'} and {folder / 'report.html'}")
+    pictures = f"{folder / 'design.png'} and {folder / 'report.html'}"
+    _say(f"{answers.of_field(problem, summary)}; see {pictures}")
     return status
 
 
 def _verify(arguments: argparse.Namespace) -> int:
     """Solve the part of a run again, on a quadratic mesh that fits it."""
-    found, answers = api.verify(arguments.path), api.load("output.answers")
+    found, answers = api.verify(arguments.path, modes=arguments.modes), api.load("output.answers")
     if arguments.json:
         _say(json.dumps(found, indent=2))
     elif world_rank() == 0:

@@ -23,6 +23,7 @@ OVERSHOOT = 1e-4  # how far the most strained node of the solid may push the pha
 # From so many cells, and across, a grid of half the counts is still fine enough for the layout.
 LARGE_BOX, THICK_BOX = {2: 250_000, 3: 900_000}, 48
 COARSE_SHARE = 5 / 7  # of the warm-up
+_NOMINAL_STRAIN = 1e-3
 SIZING_STEPS, SHAPED_SIZING_STEPS, STRESS_SIZING_STEPS = 24, 40, 60
 
 
@@ -41,6 +42,22 @@ class Solid:
 def solve_solid(equilibrium: Equilibrium, cell_size: float) -> Solid:
     """Expects the state as it was built, before any region is emptied."""
     equilibrium.solve()
+    if not equilibrium.body.is_loaded:
+        return _stretched_solid(equilibrium, cell_size)
+    return _solid(equilibrium, cell_size)
+
+
+def _stretched_solid(equilibrium: Equilibrium, cell_size: float) -> Solid:
+    """With no load, an even strain sets the scale of the energy. Its size cancels."""
+    state = equilibrium.state
+    at_rest, points = state.u, state.body.domain.mesh.coordinates.dat.data_ro
+    state.set_displacements(_NOMINAL_STRAIN * points[None])
+    solid = _solid(equilibrium, cell_size)
+    state.set_displacements(at_rest)
+    return solid
+
+
+def _solid(equilibrium: Equilibrium, cell_size: float) -> Solid:
     body, state = equilibrium.body, equilibrium.state
     elements = list(map(equilibrium.mechanics.residual, range(len(body.weights))))
     rates = -np.dot(body.weights, [element.by_phase for element in elements])
@@ -168,7 +185,7 @@ def _sizing_steps(problem: Problem, extensions: Extensions) -> int:
         or extensions.stiffness_law
         or problem.solver.rules == "paper"
     )
-    usual = SHAPED_SIZING_STEPS if problem.rules else SIZING_STEPS
+    usual = SHAPED_SIZING_STEPS if problem.rules or problem.optimises_modes else SIZING_STEPS
     steps = STRESS_SIZING_STEPS if problem.limits_stress else usual
     return steps * bool(problem.limit or problem.rules or not own) if given is None else given
 

@@ -67,6 +67,8 @@ def places(setup: Setup) -> dict[str, list[float]]:
     }
     if conditions.skew is not None:
         arrays["skew supports"] = [conditions.skew]
+    if conditions.point_masses is not None:
+        arrays["masses"] = [conditions.point_masses]
     if conditions.is_driven:
         arrays["displacements"] = [c.motion for c in conditions.cases if c.motion is not None]
     return {f"the place of its {name}": list(map(scrambled, some)) for name, some in arrays.items()}

@@ -10,6 +10,9 @@ import numpy as np
 from mpi4py import MPI
 
 from . import estimates, guidelines
+from .eigen.modes import Modes, listed
+from .eigen.solver import slepc
+from .eigen.spectra import Spectra
 from .errors import ProblemError
 from .estimates import Job
 from .extensions import Extensions
@@ -53,6 +56,8 @@ def prepare(
     With `private_mesh` no user will see the mesh, so a box may be an extruded one.
     """
     require_real_doubles()
+    if problem.has_modes:
+        slepc()
     comm = extensions.communicator(comm)
     with naming_the_file(problem):
         traits = choose_strategy(problem, extensions).traits
@@ -71,6 +76,8 @@ def prepare(
         preset = guidelines.choose_linear_solver(problem, job.dimension, nodes)
         equilibrium = Equilibrium(model.mechanics, preset, plan.options, plan.fits(assembled))
         solid = guidelines.solve_solid(equilibrium, placed.cell_size)
+        spectra = Spectra.of(problem, model, equilibrium)
+        modes = spectra.modes()
         parameters = guidelines.derive_parameters(
             problem, extensions, traits, solid, placed.cell_size, preset, domain.grid, job.dimension
         )
@@ -85,7 +92,7 @@ def prepare(
             f"size {placed.cell_size:.3g}: the interface will stick to the mesh. "
             "Widen it, or refine."
         )
-    further += _beyond_the_solid(problem, model)
+    further += _beyond_the_solid(problem, model, modes)
     for warning in further:
         warn(warning)
     domain.collect_garbage()
@@ -94,7 +101,9 @@ def prepare(
         extensions=extensions,
         model=model,
         equilibrium=equilibrium,
+        spectra=spectra,
         solid=solid,
+        solid_modes=listed(modes),
         parameters=parameters,
         whole=placed.whole,
         cells=placed.cells,
@@ -105,10 +114,10 @@ def prepare(
     )
 
 
-def _beyond_the_solid(problem: Problem, model: Model) -> list[str]:
+def _beyond_the_solid(problem: Problem, model: Model, modes: dict[int | None, Modes]) -> list[str]:
     """A warning for each limit on stiffness that even the solid body misses."""
     body, state = model.body, model.state
-    limits = [asked for asked in limits_of(problem, body.conditions) if asked.kind.is_smooth]
+    limits = [asked for asked in limits_of(problem, body.conditions) if asked.kind.needs_stiffness]
     if not limits:
         return []
     everywhere = np.ones(len(body.masses), dtype=bool)
@@ -119,11 +128,13 @@ def _beyond_the_solid(problem: Problem, model: Model) -> list[str]:
         von_mises=np.zeros(0),
         inside=everywhere,
         stressed=everywhere,
+        modes=modes,
     )
     return [
-        f"Even the solid body exceeds {asked.name}, by {excess:.0%}."
+        f"Even the solid body {'misses' if asked.kind.is_kept_up else 'exceeds'} {asked.name}, "
+        f"by {abs(asked.measured(solid) / asked.limit - 1):.0%}."
         for asked in limits
-        if (excess := asked.measured(solid) / asked.upper - 1) > 0
+        if asked.usage(solid) > 1
     ]
 
 

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 from typing import Any
 
+from .eigen.spectra import Spectra
 from .estimates import GIB, Job
 from .extensions import Extensions
 from .guidelines import Solid
@@ -20,7 +21,9 @@ class Setup:
     extensions: Extensions
     model: Model
     equilibrium: Equilibrium
+    spectra: Spectra
     solid: Solid
+    solid_modes: dict[str, list[float]]
     parameters: Parameters
     whole: Whole | None  # on rank 0, unless the mesh is a box
     cells: int
@@ -33,13 +36,18 @@ class Setup:
         """With the model of a solid part, which starts from the present state."""
         model = self.model.of_part()
         model.state.restore(self.model.state.snapshot()._replace(multiplier=0.0))
-        return replace(self, model=model, equilibrium=self.equilibrium.like(model.mechanics))
+        equilibrium = self.equilibrium.like(model.mechanics)
+        spectra = Spectra.of(self.problem, model, equilibrium)
+        for key, spectrum in spectra.items():
+            spectrum.pairs = self.spectra[key].pairs
+        return replace(self, model=model, equilibrium=equilibrium, spectra=spectra)
 
     def summary(self) -> dict[str, Any]:
         """What `check` reports."""
         body = self.model.body
         return {
             "solid_compliance": self.solid.compliance,
+            **{f"solid_{name}": values for name, values in self.solid_modes.items()},
             "energy_rate": self.solid.energy_rate,
             "total_force": self.solid.total_force,
             "volume": body.volume * body.thickness,

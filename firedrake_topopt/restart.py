@@ -111,6 +111,7 @@ class Restart:
         identity, where = manifest["identity"], manifest.get("places", {})
         changed = (
             [k for k, v in self._identity.items() if identity.get(k, v) != v]
+            or [k for k in Problem.model_fields if (k in identity) != (k in self._identity)]
             or [k for k, v in self._places.items() if not alike(where.get(k, v), v, 1e-10)]
             or [k for k in stored if k not in self._kept and not alike(stored[k], asked[k])]
         )
@@ -153,12 +154,14 @@ class Restart:
         model.lagrangian.costs.volume_cost.assign(manifest["volume_cost"])
         vars(strategy.counts).update(manifest["counts"])
         strategy.equilibrium.fall_back(manifest.get("fallbacks", 0))
+        self.setup.spectra.restore(manifest.get("eigenvalues", []), arrays)
         strategy.resume(Stored(manifest["strategy"], arrays))
 
     def save(self, strategy: Strategy, position: Position) -> None:
         setup, memory = self.setup, strategy.memory.stored()
         body, state = setup.model.body, setup.model.state
         arrays = {"phase": state.phi, "displacement": state.u.swapaxes(0, 1), **memory.arrays}
+        eigenvalues, eigenvectors = setup.spectra.stored()
         manifest = {
             "identity": self._identity,
             "places": self._places,
@@ -172,6 +175,7 @@ class Restart:
             "multiplier": state.multiplier,
             "volume_cost": float(setup.model.lagrangian.costs.volume_cost),
             "strategy": memory.numbers,
+            "eigenvalues": eigenvalues,
             "plane": body.plane,
             "problem": setup.problem.to_dict(),
             "material": setup.problem.main_material.model_dump(),
@@ -179,7 +183,7 @@ class Restart:
             "box_size": body.domain.grid and body.box_size,
             "fallbacks": setup.equilibrium.fallbacks,
         }
-        self.checkpoint.save(self._comm, body.domain.numbers, arrays, manifest)
+        self.checkpoint.save(self._comm, body.domain.numbers, arrays | eigenvectors, manifest)
 
     def save_part(self, part: Part) -> None:
         """Beside the last state, which stays as the loop left it."""

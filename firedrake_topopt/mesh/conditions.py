@@ -30,6 +30,7 @@ class Conditions:
     limit_shares: list[np.ndarray]  # for each limit, weights that add up to 1
     notches: np.ndarray  # a factor on the stress, above 1 at the mesh's sharp inner corners
     skew: np.ndarray | None = None  # what projects onto further directions held, which are no axes
+    point_masses: np.ndarray | None = None
 
     def map(self, change: Callable[[np.ndarray], np.ndarray]) -> "Conditions":
         """The same with `change` applied to each array, always in one order."""
@@ -54,6 +55,7 @@ class Conditions:
             [change(shares) for shares in self.limit_shares],
             change(self.notches),
             optional(self.skew),
+            optional(self.point_masses),
         )
 
     @property
@@ -69,8 +71,9 @@ class Conditions:
 
     @property
     def loaded(self) -> np.ndarray:
-        """The nodes that carry a load other than body force."""
-        return np.any([case.force.any(axis=1) for case in self.cases], axis=0)
+        """The nodes that carry a point mass, or a load other than body force."""
+        forced = np.any([case.force.any(axis=1) for case in self.cases], axis=0)
+        return forced if self.point_masses is None else forced | (self.point_masses > 0)
 
 
 def build_conditions(
@@ -96,7 +99,8 @@ def build_conditions(
         if not geometry.any_node(port * ~fixed):
             raise ProblemError("port.where: the supports hold it still")
     kept = _kept(problem, geometry) if for_design else np.full(len(fixed), np.nan)
-    cases = _working_cases(problem, geometry, fixed, motions)
+    masses = _point_masses(problem, geometry, fixed) if problem.mass else None
+    cases = _working_cases(problem, geometry, load_cases(problem, geometry, masses), fixed, motions)
     places = [
         _limit_shares(limit, geometry, f"limit[{i}]") for i, limit in enumerate(problem.limit)
     ]
@@ -109,6 +113,7 @@ def build_conditions(
         places,
         _notches(problem, geometry, places),
         skew,
+        masses,
     )
     require_supported(geometry, fixed | (springs > 0), skew)
     if for_design and problem.design.solid_under_loads:
@@ -117,6 +122,16 @@ def build_conditions(
         conditions.kept[nodes[conditions.kept[nodes] != 0]] = 1
     _check_room(problem, geometry, conditions.kept)
     return conditions
+
+
+def _point_masses(problem: Problem, geometry: Geometry, fixed: np.ndarray) -> np.ndarray:
+    masses = np.zeros(len(geometry.points))
+    for index, table in enumerate(problem.mass):
+        place = select(geometry, table.where, f"mass[{index}]")
+        if not geometry.any_node((shares := place.shares())[:, None] * ~fixed):
+            place.fail("the supports hold it still")
+        masses += table.mass * shares
+    return masses
 
 
 def _notches(problem: Problem, geometry: Geometry, places: list[np.ndarray]) -> np.ndarray:
@@ -136,19 +151,24 @@ def _check_dimension(problem: Problem, dimension: int) -> None:
 
 
 def _working_cases(
-    problem: Problem, geometry: Geometry, fixed: np.ndarray, motions: dict[str | None, np.ndarray]
+    problem: Problem,
+    geometry: Geometry,
+    cases: list[LoadCase],
+    fixed: np.ndarray,
+    motions: dict[str | None, np.ndarray],
 ) -> list[LoadCase]:
     for index, load in enumerate(problem.load):
         for kind in LOAD_KINDS:
             value = getattr(load, kind)
             if value is not None and not np.any(value) and not np.any(load.covariance or 0):
                 raise ProblemError(f"load[{index}].{kind}: the load is zero")
-    cases = load_cases(problem, geometry)
     if motions:
         return [
             replace(c, motion=motions.get(c.name, motions[None]) * (not c.is_scatter))
             for c in cases
         ]
+    if not (problem.needs_loads or problem.load or (geometry.taken and geometry.taken.cases)):
+        return cases
     uncertain = {load.case for load in problem.load if load.covariance is not None}
     working = []
     for case in cases:

@@ -44,7 +44,9 @@ def rotations(offsets: np.ndarray) -> np.ndarray:
     return np.cross(np.eye(3)[:, None], offsets)
 
 
-def load_cases(problem: Problem, geometry: Geometry) -> list[LoadCase]:
+def load_cases(
+    problem: Problem, geometry: Geometry, point_masses: np.ndarray | None = None
+) -> list[LoadCase]:
     """The named cases, then one for each principal direction of each load's covariance.
 
     Compliance is quadratic in the load, so those add up to exactly its expected value.
@@ -61,6 +63,8 @@ def load_cases(problem: Problem, geometry: Geometry) -> list[LoadCase]:
         case = cases.setdefault(load.case, LoadCase(load.case, weight, nothing(), nothing()))
         if load.body_force is not None or load.gravity is not None:
             case.body_force[:] += _body_force(load, place, problem)
+            if load.gravity is not None and point_masses is not None:
+                case.force[:] += np.outer(point_masses * (place.volume_weights() > 0), load.gravity)
         else:
             case.force[:] += _force(load, place, problem)
         for number, deviation in enumerate(_deviations(load, geometry.dimension, key), 1):

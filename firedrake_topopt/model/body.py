@@ -50,6 +50,8 @@ class Body:
             self.masses = assemble(TestFunction(spaces.phase) * spaces.dx).dat.data_ro
             self.nodal_masses = assemble(TestFunction(spaces.phase) * spaces.nodal_dx).dat.data_ro
         self.has_weight = bool(self.total([case.body_force.any() for case in conditions.cases]))
+        forced = bool(self.total([case.force.any() for case in conditions.cases]))
+        self.is_loaded = forced or self.has_weight or conditions.is_driven
         self.volume = self.total(self.masses)
         # What stands on the diagonal of fixed rows is free, but should resemble the rest.
         size = self.volume / spaces.phase.dim()

@@ -80,9 +80,9 @@ class Mechanics:
 
     def residual(self, case: int) -> Residual:
         """Of the cells alone, without loads and springs."""
-        return self._residual_at(self.state.displacements[case])
+        return self.residual_at(self.state.displacements[case])
 
-    def _residual_at(self, displacement: Function) -> Residual:
+    def residual_at(self, displacement: Function) -> Residual:
         if self.is_matrix_free:
             return self.element.residual(displacement.dat.data_ro)
         return self.condensation.residual(displacement)
@@ -140,7 +140,7 @@ class Mechanics:
         trial, sides = u.copy(deepcopy=True), []
         for sign in (1, -1):
             trial.dat.data[:] = u.dat.data_ro + sign * (scale or 1.0) * adjoint
-            sides.append(self._residual_at(trial).by_phase)
+            sides.append(self.residual_at(trial).by_phase)
         return (sides[0] - sides[1]) / (2 * (scale or 1.0)) + self._work_of_weight(case, adjoint)
 
 

@@ -89,6 +89,8 @@ def held_nodes(body: Body) -> np.ndarray:
     """The least value at each node: what is loaded must be on the part."""
     conditions = body.conditions
     acted_on = conditions.port.any(axis=1)
+    if conditions.point_masses is not None:
+        acted_on |= conditions.point_masses > 0
     for case in conditions.cases:
         acted_on |= (case.force * body.free).any(axis=1)
     # This is ½ at about a cell below a loaded face.

@@ -4,6 +4,7 @@ from typing import Any
 
 from ..problem import Problem
 
+MODE = "mode: "  # starts the name of a field that is a mode's shape
 MET_WITHIN = 0.05  # of a limit: the accuracy of a part's numbers
 NOT_MET = "NOT MET"
 _UNITS = {
@@ -12,6 +13,8 @@ _UNITS = {
     "displacement": {"nm": 1e-9, "µm": 1e-6, "mm": 1e-3, "m": 1.0},
     "von_mises": {"Pa": 1.0, "kPa": 1e3, "MPa": 1e6},
     "compliance": {"µJ": 1e-6, "mJ": 1e-3, "J": 1.0, "kJ": 1e3, "MJ": 1e6},
+    "frequency": {"Hz": 1.0},
+    "buckling": {"": 1.0},
 }
 _WORDS = {
     "mass": ("mass", "mass"),
@@ -35,6 +38,8 @@ def amount(value: float, kind: str, has_units: bool) -> str:
 
 
 def is_met(limit: dict[str, float]) -> bool:
+    if "at_least" in limit:
+        return limit["value"] >= (1 - MET_WITHIN) * limit["limit"]
     return limit["value"] <= (1 + MET_WITHIN) * limit["limit"]
 
 
@@ -44,14 +49,21 @@ def answers(problem: Problem, part: dict[str, Any]) -> dict[str, str]:
     said = {
         words: amount(part[key], kind, has_units)
         for key, (words, kind) in _WORDS.items()
-        if key in part
+        if key in part and (part["compliance"] or kind in ("mass", "volume"))
     }
+    if "frequencies" in part:
+        said["lowest frequency"] = amount(part["frequencies"][0], "frequency", has_units)
+    if (factors := part.get("buckling_factors")) is not None:
+        said["lowest buckling factor"] = f"{factors[0]:.4g}" if factors else "none"
     for name, limit in part.get("limits", {}).items():
         kind, ratio = name.partition(".")[2].split()[0], limit["value"] / limit["limit"]
-        verdict = "met" if ratio <= 1 else f"exceeded by {ratio - 1:.1%}, which is tolerated"
+        miss, how = (1 - ratio, "missed") if "at_least" in limit else (ratio - 1, "exceeded")
+        verdict = "met" if miss <= 0 else f"{how} by {miss:.1%}, which is tolerated"
         verdict = verdict if is_met(limit) else NOT_MET
-        value, upper = (amount(limit[key], kind, has_units) for key in ("value", "limit"))
-        said[name] = f"{verdict}: {value}, or {ratio:.0%} of {upper}"
+        value, bound = (amount(limit[key], kind, has_units) for key in ("value", "limit"))
+        said[name] = f"{verdict}: {value}, or {ratio:.0%} of {bound}"
+        if kind == "buckling" and ratio > 99:
+            said[name] = f"met: over 99 times {bound}"
     for name, finding in part.get("manufacturing", {}).items():
         said[f"manufacturing.{name}"] = (
             f"{'met' if finding['met'] else NOT_MET}: {fault(name, finding)}"
@@ -77,3 +89,10 @@ def in_words(problem: Problem, part: dict[str, Any], how: str) -> str:
     first = ", ".join(f"{words} {value}" for words, value in said.items())
     side = " (mass and volume of the whole, compliance of the meshed side)" * bool(problem.symmetry)
     return "\n".join([f"part, {how}: {first}{side}", *limits])
+
+
+def of_field(problem: Problem, summary: dict[str, Any]) -> str:
+    """A line on the phase field itself."""
+    compliance, unit = summary["compliance"], " J" * problem.has_units
+    worked = f"compliance {compliance:.6g}{unit} at " * bool(compliance)
+    return f"phase field: {worked}volume fraction {summary['volume_fraction']:.4f}"

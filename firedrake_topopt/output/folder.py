@@ -34,6 +34,7 @@ _NAMES = {
     rf"|fields\.pvd|{_FIELDS}|checkpoint/(manifest\.json|mesh\.npz|claim\.json|{PART})",
     "series": rf"series/(series\.pvd|step\d{{6,}}{_PIECES})",
     "frames": r"design\.gif|frames/step\d{6,}\.png",
+    "modes": r"modes\.png",
 }
 _SUBFOLDERS = {"results": ("checkpoint", "fields"), "series": ("series",), "frames": ("frames",)}
 # Each vouches for those after it, so it goes first.
@@ -101,6 +102,7 @@ class RunFolder:
         self._ranks = ranks
         self.path, self.problem, output = path, problem, problem.output
         wanted = {"results": True, "series": output.series_every, "frames": output.animation}
+        wanted["modes"] = problem.has_modes
         self._wanted = {kind for kind, asked in wanted.items() if asked}
         self._unclaimed_run = not (path / _CLAIM).is_file() and self._holds_a_run()
 
@@ -112,9 +114,9 @@ class RunFolder:
         return False
 
     def _claimed(self) -> set[str]:
-        """A run from before there were claims took every name."""
+        """A run from before there were claims took every name of its day."""
         if self._unclaimed_run:
-            return set(_NAMES)
+            return set(_NAMES) - {"modes"}
         with suppress(OSError, ValueError, KeyError, TypeError):
             return set(json.loads((self.path / _CLAIM).read_bytes())["names"]) & set(_NAMES)
         return set()
@@ -145,7 +147,9 @@ class RunFolder:
         if resume and overwrite:
             raise ProblemError("--resume and --overwrite exclude each other")
         claimed, mesh = self._claimed(), self.problem.mesh.file
-        subfolders = [self.path / name for kind in self._wanted for name in _SUBFOLDERS[kind]]
+        subfolders = [
+            self.path / name for kind in self._wanted for name in _SUBFOLDERS.get(kind, ())
+        ]
         further = range(self._claimed_ranks(), self._ranks)
         pieces = [path for path in self._files(self._wanted) if _number(_RANK, path) in further]
         unclaimed = self._files(self._wanted - claimed)

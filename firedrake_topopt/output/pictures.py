@@ -28,8 +28,8 @@ from .storage import replacing
 from .surface import Surface
 
 STEEL = "#8fa9c4"
-_OUTSIDE = "#dde3ea"  # tells void from what lies outside the domain
-_DPI, _WIDTH = 110, 8  # in inches
+OUTSIDE = "#dde3ea"  # tells void from what lies outside the domain
+_DPI, WIDTH = 110, 8  # in inches
 STRESS_COLOURS = "turbo"
 _AZIMUTH, _ELEVATION = np.radians([30, 22])
 # Rows: to the right, upwards, towards the viewer.
@@ -62,7 +62,7 @@ def is_picture_of_ours(path: Path) -> bool:
         with Image.open(path) as image:
             drawn = image.info.get("Software", "").startswith("Matplotlib")
             dpi = round(image.info.get("dpi", [0])[0])
-            return drawn and (dpi, image.width) == (_DPI, _WIDTH * _DPI)
+            return drawn and (dpi, image.width) == (_DPI, WIDTH * _DPI)
     except OSError:
         return False
 
@@ -76,7 +76,7 @@ def canvas(points: np.ndarray) -> tuple[Figure, Axes]:
     outline = on_screen(points if len(points) else np.eye(points.shape[1]))
     width, height = np.ptp(outline, axis=0)
     figure = Figure(
-        figsize=(_WIDTH, np.clip(7 * height / width, 1.2, 6.5) + 0.6), layout="constrained"
+        figsize=(WIDTH, np.clip(7 * height / width, 1.2, 6.5) + 0.6), layout="constrained"
     )
     axes = figure.add_subplot(aspect="equal")
     axes.update_datalim(outline)
@@ -127,7 +127,7 @@ def draw_faces(axes: Axes, corners: np.ndarray, colours: np.ndarray, edges: str)
     axes.add_collection(PolyCollection(polygons, facecolors=colours, edgecolors=edges, lw=0.25))
 
 
-def _draw_surface(axes: Axes, surface: Surface, colours: np.ndarray) -> None:
+def draw_surface(axes: Axes, surface: Surface, colours: np.ndarray) -> None:
     """With a colour for each point."""
     corners, colours = surface.points[surface.triangles], colours[surface.triangles]
     if corners.shape[-1] == 3:
@@ -159,7 +159,7 @@ def phase_figure(design: Design) -> Figure:
     cells = design.geometry.cells
     triangles = np.vstack([cells[:, [0, k, k + 1]] for k in range(1, cells.shape[1] - 1)])
     mesh = Triangulation(design.geometry.points[:, 0], design.geometry.points[:, 1], triangles)
-    axes.set_facecolor(_OUTSIDE)
+    axes.set_facecolor(OUTSIDE)
     axes.tripcolor(mesh, design.phase.clip(0, 1), shading="gouraud", cmap="Greys", vmin=0, vmax=1)
     return figure
 
@@ -167,11 +167,11 @@ def phase_figure(design: Design) -> Figure:
 def design_figure(design: Design, surface: Surface) -> Figure:
     if design.geometry.dimension == 3:
         figure, axes = canvas(design.geometry.corners)
-        _draw_surface(axes, surface, np.broadcast_to(to_rgb(STEEL), surface.points.shape))
+        draw_surface(axes, surface, np.broadcast_to(to_rgb(STEEL), surface.points.shape))
         return figure
     if skin := design.geometry.skin:
         figure, axes = canvas(skin.points)
-        axes.set_facecolor(_OUTSIDE)
+        axes.set_facecolor(OUTSIDE)
         _fill(axes, [skin.points[loop] for loop in loops_of(skin.facets)], "white")
     else:
         figure = phase_figure(replace(design, phase=0 * design.phase))
@@ -187,7 +187,7 @@ def _fill(axes: Axes, loops: list[np.ndarray], colour: str) -> None:
 def faults_figure(surface: Surface, places: Mapping[str, np.ndarray]) -> Figure:
     """The part, and through it the places where it breaks each rule."""
     figure, axes = canvas(surface.points)
-    _draw_surface(axes, surface, np.broadcast_to(to_rgb(_OUTSIDE), (len(surface.points), 3)))
+    draw_surface(axes, surface, np.broadcast_to(to_rgb(OUTSIDE), (len(surface.points), 3)))
     for (rule, points), colour in zip(places.items(), cycle(("crimson", "darkorange", "purple"))):
         axes.plot(*on_screen(points).T, ".", color=colour, markersize=2, label=rule)
     figure.legend(loc="outside lower center", ncols=4, frameon=False, markerscale=5)
@@ -204,7 +204,7 @@ def stress_figure(surface: Surface, has_units: bool) -> Figure:
     values = surface.fields.get("von_mises", np.zeros(len(surface.points)))
     unit, size = unit_for(values.max(initial=0), "von_mises", has_units)
     scale = stress_scale(values / size)
-    _draw_surface(axes, surface, colormaps[STRESS_COLOURS](scale(values / size))[:, :3])
+    draw_surface(axes, surface, colormaps[STRESS_COLOURS](scale(values / size))[:, :3])
     legend, label = (
         ScalarMappable(scale, STRESS_COLOURS),
         f"von Mises stress {unit and f'({unit})'}",

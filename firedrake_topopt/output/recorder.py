@@ -121,6 +121,7 @@ class Recorder:
     ) -> None:
         # Only rank 0 pays for loading matplotlib and VTK.
         from . import pictures
+        from .mode_pictures import modes_figure
         from .report import write_report
         from .surface import Extractor
         from .viewer import viewer_data
@@ -139,6 +140,8 @@ class Recorder:
             "stress": pictures.stress_figure(surface, problem.has_units),
             "convergence": pictures.convergence_figure(history, parameters.tolerance, warm_up),
         }
+        if modes := modes_figure(surface):
+            figures["modes"] = modes
         for name, figure in figures.items():
             pictures.save(figure, self.folder / f"{name}.png")
         viewed = ""
@@ -146,7 +149,7 @@ class Recorder:
             viewed = viewer_data(surface, geometry, conditions, problem.symmetry_planes)
         places = {rule: one.places for rule, one in part.findings.items() if len(one.places)}
         faults = pictures.faults_figure(surface, places) if places else None
-        write_report(self.folder, problem, summary, viewed, faults)
+        write_report(self.folder, problem, summary, viewed, faults, bool(modes))
 
     def _animate(self, steps: int) -> None:
         from PIL import Image

@@ -14,6 +14,7 @@ from matplotlib.figure import Figure
 
 from ..problem import Problem
 from .answers import NOT_MET, answers
+from .mode_pictures import modes_figure
 from .pictures import stress_figure
 from .storage import read_json, write_text
 from .surface import Surface
@@ -27,6 +28,7 @@ def write_report(
     summary: Mapping[str, Any],
     viewed: str,
     faults: Figure | None = None,
+    has_modes: bool = False,
 ) -> None:
     """Expects the run's pictures in `folder`. `viewed` is the viewer's data, if there is a part."""
     verdict = "Converged" if summary["converged"] else "Not converged"
@@ -45,7 +47,10 @@ def write_report(
         faults="<h2>Where the manufacturing rules are broken</h2>\n" + _figure("faults", faults)
         if faults
         else "",
-        stress=_picture(folder / "stress.png"),
+        modes="<h2>Modes, estimated</h2>\n" + _picture(folder / "modes.png") if has_modes else "",
+        stress="<h2>Stress, estimated</h2>\n" + _picture(folder / "stress.png")
+        if summary["compliance"]
+        else "",
         convergence=_picture(folder / "convergence.png"),
         results=_table({key: value for key, value in summary.items() if key not in apart}),
         cases=_table({f"compliance of {k}": v for k, v in summary["case_compliances"].items()}),
@@ -62,9 +67,11 @@ def add_verification(
     if not (path.is_file() and summary.is_file()):
         return
     whole = surface.mirrored(problem.symmetry_planes)
-    more = notices(found["warnings"]) + _figure(
-        "verified stress", stress_figure(whole, problem.has_units)
-    )
+    more = notices(found["warnings"])
+    if found["compliance"]:
+        more += _figure("verified stress", stress_figure(whole, problem.has_units))
+    if modes := modes_figure(whole):
+        more += _figure("verified modes", modes)
     block = _answers(
         problem, {"verified": found, "estimated": read_json(summary).get("part")}, more
     )

@@ -101,6 +101,9 @@ def sketch_figure(geometry: Geometry, conditions: Conditions) -> Figure:
     if conditions.springs.any():
         springs = on_screen(geometry.points[some(conditions.springs.any(axis=1))])
         axes.plot(*springs.T, "x", color="black", label="spring")
+    if conditions.point_masses is not None:
+        masses = on_screen(geometry.points[some(conditions.point_masses > 0)])
+        axes.plot(*masses.T, "D", color="saddlebrown", markersize=5, label="mass", zorder=3)
     for number, case in enumerate(conditions.cases):
         colour = _LOAD_COLOURS[number % len(_LOAD_COLOURS)]
         _arrows(axes, geometry, case.force, f"load: {case.name}", colour)

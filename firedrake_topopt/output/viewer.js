@@ -6,7 +6,7 @@ function view(data) {
   function draw() {
     const shown = cases[control("case").selectedIndex], byStress = control("by-stress").checked;
     const bend = shown ? Number(control("deform").value) : 0;
-    control("magnified").textContent = bend ? `${(bend * shown.magnified).toPrecision(3)} times` : "";
+    control("magnified").textContent = bend && shown.magnified ? `${(bend * shown.magnified).toPrecision(3)} times` : "";
     stage.render(
       (i, k) => stage.points[3 * i + k] + (bend ? bend * shown.motion[3 * i + k] : 0),
       (_, a, b, c) => (k, p, q, r) =>

@@ -13,6 +13,7 @@ from ..mesh.geometry import Geometry
 from ..mesh.loads import LoadCase
 from ..mesh.vectors import spatial
 from .design import Plane
+from .mode_pictures import mode_shapes
 from .pictures import STRESS_COLOURS, stress_scale
 from .sketch import some
 from .surface import Surface, with_images
@@ -69,12 +70,15 @@ def viewer_data(
     colours = colormaps[STRESS_COLOURS](stress_scale(stress)(stress), bytes=True)[:, :3]
     cases = []
     for case in conditions.cases:
-        if (motion := surface.fields.get(f"case {case.name}")) is not None:
+        if (motion := surface.fields.get(f"case {case.name}")) is not None and motion.any():
             factor = _DEFORMATION / (np.linalg.norm(motion, axis=1).max() or stage.radius)
             deformed = {
                 "magnified": float(f"{factor * stage.radius:.3g}"),
                 "motion": packed(spatial(motion) * factor),
             }
             cases.append(stage.arrows(geometry, case) | deformed)
+    for title, shape in mode_shapes(surface).items():
+        moved = packed(spatial(shape) * _DEFORMATION)
+        cases.append({"name": title, "loaded": "", "forces": "", "motion": moved})
     held = stage.held(geometry, conditions)
     return stage.as_json(surface.triangles, held, colours=packed(colours, "u1"), cases=cases)

@@ -21,7 +21,8 @@ from ..model.sections import Sections
 from ..problem.tables import Material
 from .transfer import Solid
 
-_MOST_FACTORISED = 40_000  # unknowns in 3D
+# Unknowns in 3D. Modes take hundreds of solves, which repay a larger factorisation.
+_MOST_FACTORISED, _MOST_FACTORISED_FOR_MODES = 40_000, 400_000
 _REDUCTION = 1e-6
 
 
@@ -29,39 +30,47 @@ class Analysis:
     """Takes and gives a row for each node of the solid's mesh."""
 
     def __init__(
-        self, solid: Solid, material: Material, plane: str | None, thickness: float
+        self,
+        solid: Solid,
+        material: Material,
+        plane: str | None,
+        thickness: float,
+        for_modes: bool = False,
     ) -> None:
         self._solid, self._plane = solid, plane
         domain = distribute(solid.mesh.straight, MPI.COMM_SELF)
         coordinates = Function(VectorFunctionSpace(domain.mesh, "CG", 2))
-        self._nodes = solid.mesh.between(_ends(domain.mesh, domain.numbers))  # Firedrake's order
-        coordinates.dat.data[:] = solid.mesh.points[self._nodes]
-        self._mesh = firedrake.Mesh(coordinates)
-        self._ratio = material.poisson_ratio
+        self.nodes = solid.mesh.between(_ends(domain.mesh, domain.numbers))  # Firedrake's order
+        coordinates.dat.data[:] = solid.mesh.points[self.nodes]
+        self.mesh = firedrake.Mesh(coordinates)
+        self._ratio, self.density = material.poisson_ratio, Constant(material.density or 0.0)
         self._elasticity = Constant(isotropic(material.young_modulus, self._ratio, plane))
         if domain.materials is not None:
-            sections = Sections(self._mesh, domain.materials, plane)
+            sections = Sections(self.mesh, domain.materials, plane)
             self._elasticity, self._ratio = sections.elasticity, sections.poisson_ratio
-        self._u = Function(space := VectorFunctionSpace(self._mesh, "CG", 2))
+            self.density = sections.density
+        self._u = Function(space := VectorFunctionSpace(self.mesh, "CG", 2))
         work = ufl.inner(self._fields(TrialFunction(space)).stress, ufl.grad(TestFunction(space)))
         form = Constant(thickness) * work * ufl.dx(degree=2)
         stiffness = firedrake.assemble(form, mat_type="aij").petscmat
-        add_diagonal(stiffness, solid.conditions.springs[self._nodes])
-        self._unknowns, self._expansion, self._offsets = _reduced(solid)
+        add_diagonal(stiffness, solid.conditions.springs[self.nodes])
+        self._unknowns, self.expansion, self._offsets = _reduced(solid)
         dimension = solid.mesh.straight.dimension
-        rows = (dimension * self._nodes[:, None] + np.arange(dimension)).ravel()
+        rows = (dimension * self.nodes[:, None] + np.arange(dimension)).ravel()
         self._stiffness, self._rows = stiffness if solid.conditions.is_driven else None, rows
-        self._solver = self._solver_for(stiffness.ptap(_as_petsc(self._expansion[rows])))
+        self.matrix = stiffness.ptap(_as_petsc(self.expansion[rows]))
+        most = _MOST_FACTORISED_FOR_MODES if for_modes else _MOST_FACTORISED
+        self.solver = self._solver_for(self.matrix, most)
 
     def _fields(self, u: ufl.core.expr.Expr) -> Fields:
         strain = ufl.sym(ufl.grad(u))
         return Fields(ufl.as_ufl(1), u, solid_stress(strain, self._elasticity), strain, ufl.dx)
 
-    def _solver_for(self, matrix: PETSc.Mat) -> LinearSolver:
+    def _solver_for(self, matrix: PETSc.Mat, most_factorised: int) -> LinearSolver:
         """A large 3D mesh takes two grids: its own, and the linear one on its corners."""
         mesh, options = self._solid.mesh, UserOptions({})
         matrix.setOption(PETSc.Mat.Option.SPD, True)
-        if self._plane or len(self._unknowns) <= _MOST_FACTORISED:
+        if self._plane or len(self._unknowns) <= most_factorised:
             return LinearSolver(
                 "elasticity", PRESETS["elasticity direct, one rank"], options, matrix
             )
@@ -82,7 +91,7 @@ class Analysis:
         loads, offset = self._solid.conditions.cases[case], self._offsets[case]
         force = (loads.force + loads.body_force).ravel()
         right = force - self._elastic_force(offset) if self._stiffness else force
-        u = offset + self._expansion @ self._solver.solve(self._expansion.T @ right, _REDUCTION)
+        u = offset + self.expansion @ self.solver.solve(self.expansion.T @ right, _REDUCTION)
         work = u @ (self._elastic_force(u) if self._stiffness else force)
         return u.reshape(loads.force.shape), work
 
@@ -91,18 +100,23 @@ class Analysis:
         force[self._rows] = multiply(self._stiffness, u[self._rows])
         return force
 
+    def stress(self, displacement: np.ndarray) -> ufl.core.expr.Expr:
+        """Valid until the next call, or one of `von_mises`."""
+        self._u.dat.data[:] = displacement[self.nodes]
+        return self._fields(self._u).stress
+
     def von_mises(self, displacement: np.ndarray) -> np.ndarray:
         """Of the stress at each node, averaged over its cells by their volumes."""
-        self._u.dat.data[:] = displacement[self._nodes]
-        ratio, size = self._ratio, abs(ufl.JacobianDeterminant(self._mesh))
+        self._u.dat.data[:] = displacement[self.nodes]
+        ratio, size = self._ratio, abs(ufl.JacobianDeterminant(self.mesh))
         stress, _ = in_three_dimensions(self._fields(self._u), self._plane, ratio)
         parts = ufl.as_vector([*(stress[i, j] for i in range(3) for j in range(3)), 1])
-        space = VectorFunctionSpace(self._mesh, "CG", 2, dim=10)
+        space = VectorFunctionSpace(self.mesh, "CG", 2, dim=10)
         sums = Function(space).interpolate(size * parts, access=op2.INC)
         mean = ufl.as_matrix([[sums[3 * i + j] / sums[9] for j in range(3)] for i in range(3)])
-        squares = Function(firedrake.FunctionSpace(self._mesh, "CG", 2))
+        squares = Function(firedrake.FunctionSpace(self.mesh, "CG", 2))
         squares.interpolate(von_mises_squared(mean))
-        return np.sqrt(squares.dat.data_ro.clip(0))[np.argsort(self._nodes)]
+        return np.sqrt(squares.dat.data_ro.clip(0))[np.argsort(self.nodes)]
 
 
 def _ends(mesh: firedrake.MeshGeometry, numbers: np.ndarray) -> np.ndarray:

@@ -6,7 +6,9 @@ from pathlib import Path
 
 import numpy as np
 
+from ..eigen.modes import REPORTED
 from ..output.storage import replacing
+from .holding import hold_free_motions
 from .stored import StoredPart
 from .transfer import Solid
 
@@ -16,10 +18,10 @@ _REAL = "{:.12e}".format  # CalculiX reads 20 characters of a number
 
 
 def write_deck(path: Path, part: StoredPart) -> None:
-    solid = part.solid()
+    hold_free_motions(solid := part.solid())
     for warning in solid.warnings:
         log.warning(warning)
-    sections = _mesh(part, solid), _materials(part, solid), _supports(solid), _steps(solid)
+    sections = _mesh(part, solid), _materials(part, solid), _supports(solid), _steps(part, solid)
     with replacing(path) as file:
         file.writelines(f"{line}\n".encode("ascii") for section in sections for line in section)
     log.info("%s: %d quadratic elements, %s", path, len(solid.mesh.cells), _units(part))
@@ -43,6 +45,10 @@ def _mesh(part: StoredPart, solid: Solid) -> Iterator[str]:
         yield from (f"*ELEMENT, TYPE=SPRING1, ELSET=SPRING{last}", f"{last}, {node + 1}")
         yield from (f"*SPRING, ELSET=SPRING{last}", str(axis + 1), _REAL(springs[node, axis]))
     yield from ("*ELSET, ELSET=EALL, GENERATE", f"1, {last}, 1")
+    if (masses := solid.conditions.point_masses) is not None:
+        for number, node in enumerate(np.flatnonzero(masses), last + 1):
+            yield from (f"*ELEMENT, TYPE=MASS, ELSET=MASS{number}", f"{number}, {node + 1}")
+            yield from (f"*MASS, ELSET=MASS{number}", _REAL(masses[node]))
 
 
 def _drivers(solid: Solid) -> list[int]:
@@ -91,21 +97,33 @@ def _supports(solid: Solid) -> Iterator[str]:
         yield f"{node}, {axis}, {axis}"
 
 
-def _steps(solid: Solid) -> Iterator[str]:
+def _steps(part: StoredPart, solid: Solid) -> Iterator[str]:
     """A case's compliance is twice the strain energy that its step prints."""
-    cases, drivers = solid.conditions.cases, _drivers(solid)
-    moved = np.argwhere(np.any([c.motion for c in cases if c.motion is not None], axis=0))
+    cases, shapes = solid.conditions.cases, ("*NODE FILE", "U")
     for index, case in enumerate(cases):
-        force = (case.force + case.body_force) * ~solid.conditions.fixed
         yield f"** Load case {ascii(case.name)[:80]}, of weight {case.weight:g}"
-        yield from ("*STEP", "*STATIC")
-        if case.motion is not None and (len(moved) or drivers):
-            yield "*BOUNDARY"
-            for node, axis in moved:
-                yield f"{node + 1}, {axis + 1}, {axis + 1}, {_REAL(case.motion[node, axis])}"
-            yield from (f"{n}, 1, 1, {float(k == index)}" for k, n in enumerate(drivers))
-        yield "*CLOAD, OP=NEW"
-        for node, axis in np.argwhere(force):
-            yield f"{node + 1}, {axis + 1}, {_REAL(force[node, axis])}"
+        yield from ("*STEP", "*STATIC", *_loading(solid, index))
         yield from ("*EL PRINT, ELSET=EALL, TOTALS=ONLY", "ELSE")
-        yield from ("*NODE FILE", "U", "*EL FILE", "S", "*END STEP")
+        yield from (*shapes, "*EL FILE", "S", "*END STEP")
+    quiet = ("*EL PRINT, ELSET=EALL, FREQUENCY=0", "ELSE")
+    if part.problem.vibrates:
+        yield from ("*STEP", "*FREQUENCY", str(REPORTED), *quiet, *shapes, "*END STEP")
+    for index in solid.conditions.real_cases if part.problem.buckling_limit else ():
+        yield f"** Buckling in load case {ascii(cases[index].name)[:80]}"
+        yield from ("*STEP", "*BUCKLE", str(REPORTED), *_loading(solid, index))
+        yield from (*quiet, *shapes, "*END STEP")
+
+
+def _loading(solid: Solid, index: int) -> Iterator[str]:
+    cases, drivers = solid.conditions.cases, _drivers(solid)
+    case = cases[index]
+    moved = np.argwhere(np.any([c.motion for c in cases if c.motion is not None], axis=0))
+    if case.motion is not None and (len(moved) or drivers):
+        yield "*BOUNDARY"
+        for node, axis in moved:
+            yield f"{node + 1}, {axis + 1}, {axis + 1}, {_REAL(case.motion[node, axis])}"
+        yield from (f"{n}, 1, 1, {float(k == index)}" for k, n in enumerate(drivers))
+    yield "*CLOAD, OP=NEW"
+    force = (case.force + case.body_force) * ~solid.conditions.fixed
+    for node, axis in np.argwhere(force):
+        yield f"{node + 1}, {axis + 1}, {_REAL(force[node, axis])}"

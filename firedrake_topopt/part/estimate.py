@@ -1,11 +1,13 @@
 """The part's numbers from the run's own mesh, where a cell counts by its share inside."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import ufl
 from firedrake import Function, TensorFunctionSpace, TestFunction, assemble
 
+from ..eigen.modes import Modes
 from ..formulations import elastic_energy
 from ..materials import share
 from ..model.samplers import sampler_of
@@ -26,9 +28,14 @@ class Estimate:
         self._sampler = sampler_of(setup.model.lagrangian, setup.model.mechanics)
         self._cases = range(len(self._body.weights))
 
-    def solution(self, with_stress: bool = True) -> Solution:
+    def solution(
+        self, with_stress: bool = True, modes: Mapping[int | None, Modes] | None = None
+    ) -> Solution:
         body, state = self._body, self._model.state
-        phi, softer = state.phi, np.array(list(map(self._softening, self._cases)))
+        phi, softer = state.phi, np.ones(len(self._cases))
+        if not body.conditions.is_driven:  # a prescribed displacement would not grow
+            works = np.array(self._model.mechanics.case_compliances()) / body.thickness
+            softer = np.array(list(map(self._softening, state.u, works)))
         shares = state.shares.of(phi)
         stresses = np.zeros((len(softer), len(phi)))
         for case in self._cases if with_stress else ():
@@ -42,18 +49,26 @@ class Estimate:
             von_mises=stresses,
             inside=(phi > 0.5) & body.within,
             stressed=(shares > _TRUSTED) & body.within,
+            modes={case: self._softened(case, each) for case, each in (modes or {}).items()},
         )
 
-    def _softening(self, case: int) -> float:
+    def _softened(self, case: int | None, modes: Modes) -> Modes:
+        softer = np.array([self._softening(shape, 1.0) for shape in modes.shapes])
+        values = modes.values / (np.sqrt(softer) if case is None else softer)
+        order = np.argsort(values)
+        return Modes(values[order], modes.shapes[order], modes.ceiling)
+
+    def _softening(self, displacement: np.ndarray, work: float) -> float:
         """Linear simplices are too stiff, by about the energy of their strain's jumps.
 
-        That is Zienkiewicz and Zhu's estimate. The paper's element needs none, and a
-        prescribed displacement would not grow with it.
+        That is Zienkiewicz and Zhu's estimate. The paper's element needs none.
         """
         model, spaces = self._model, self._body.spaces
-        if not spaces.simplex or self._body.conditions.is_driven:
+        if not spaces.simplex or work <= 0:
             return 1.0
-        strain = ufl.sym(ufl.grad(model.state.displacements[case]))
+        u = Function(spaces.displacement)
+        u.dat.data[:] = displacement
+        strain = ufl.sym(ufl.grad(u))
         law, tensors = model.law.final(model.state.phase), TensorFunctionSpace(spaces.mesh, "CG", 1)
         sums = assemble(law * ufl.inner(strain, TestFunction(tensors)) * spaces.dx).dat.data_ro
         weights = assemble(law * TestFunction(spaces.phase) * spaces.dx).dat.data_ro
@@ -61,8 +76,7 @@ class Estimate:
         smooth.dat.data[:] = sums / weights[:, None, None]
         elasticity = model.lagrangian.stiffness
         error = 2 * assemble(elastic_energy(smooth - strain, law, elasticity) * spaces.dx)
-        work = model.mechanics.case_compliances()[case] / self._body.thickness
-        return 1 + error / work if work > 0 else 1.0
+        return 1 + error / work
 
     def numbers(self, solution: Solution, volume: float) -> dict[str, Any]:
         body, density = self._body, self._body.material.density

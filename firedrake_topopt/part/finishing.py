@@ -19,7 +19,7 @@ from .estimate import Estimate
 from .frailty import frailty_warnings
 from .inspection import inspected
 from .level import shaped, unsized
-from .numbers import doubts
+from .numbers import doubts, shapes_shown
 from .shaped_sizing import ShapedSizing
 from .sizing import Sizing
 
@@ -95,6 +95,8 @@ def _finished(setup: Setup, may_size: bool, go_on: Callable[[int], bool], sternn
                 "cell. Refine the mesh, or allow more material."
             )
     try:
+        if own.spectra:  # or a loose speck would have the lowest frequency
+            own.model.state.set_phase(pieces.phase)
         _estimate(own, part)
         if setup.shaper and (frailties := frailty_warnings(own)):
             part.warnings, part.is_frail = part.warnings + frailties, True
@@ -106,7 +108,7 @@ def _finished(setup: Setup, may_size: bool, go_on: Callable[[int], bool], sternn
 def _estimate(setup: Setup, part: Part) -> None:
     body, estimate = setup.model.body, Estimate(setup)
     setup.equilibrium.solve(accuracy=_ACCURACY)
-    solution, real = estimate.solution(), body.conditions.real_cases
+    solution, real = estimate.solution(modes=setup.spectra.modes()), body.conditions.real_cases
     part.numbers = estimate.numbers(solution, part.volume)
     if part.findings:
         part.numbers["manufacturing"] = {name: stored(one) for name, one in part.findings.items()}
@@ -115,3 +117,4 @@ def _estimate(setup: Setup, part: Part) -> None:
     part.fields["von_mises"] = solution.von_mises[real].max(axis=0)
     for case in real[:_MOST_CASES_SHOWN]:
         part.fields[f"case {body.conditions.cases[case].name}"] = solution.displacements[case]
+    part.fields |= shapes_shown(solution.modes, body.conditions, setup.problem.has_units)

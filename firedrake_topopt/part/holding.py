@@ -3,6 +3,8 @@
 A support that carries nothing may lie in the void, and a speck may hang on nothing.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy.linalg import qr
 
@@ -13,11 +15,19 @@ from .transfer import Solid
 _BALANCED = 0.01  # of a case's loads, for what drives a free motion
 
 
-def hold_free_motions(solid: Solid) -> None:
+class Loose(NamedTuple):
+    """A piece, and the motions that it was free to make, each indexed [node, direction]."""
+
+    nodes: np.ndarray
+    motions: np.ndarray
+
+
+def hold_free_motions(solid: Solid) -> list[Loose]:
     """Fixes just enough directions, so that the stiffness is regular and nothing is strained."""
     mesh, conditions = solid.mesh, solid.conditions
     pieces, dimension = mesh.straight.pieces(), mesh.straight.dimension
     resisted = conditions.fixed | (conditions.springs > 0)
+    loose = []
     for piece in range(pieces.max() + 1):
         nodes = np.unique(mesh.cells[pieces == piece])
         offsets = mesh.points - mesh.points[nodes].mean(axis=0)
@@ -39,7 +49,9 @@ def hold_free_motions(solid: Solid) -> None:
                     "in the unit of the results, is not held by the supports. "
                     "Refine the mesh, or allow more material"
                 )
+        loose.append(Loose(nodes, free.copy()))
         free = free.reshape(len(free), -1)
         free[:, [tie.entries[0] for tie in solid.ties]] = 0
         pinned = qr(free, mode="r", pivoting=True)[1][: len(free)]
         conditions.fixed.flat[pinned] = True
+    return loose

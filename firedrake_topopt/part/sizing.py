@@ -64,6 +64,7 @@ class Sizing:
         self._body, self._state = body, state = setup.model.body, setup.model.state
         self._steps = setup.parameters.sizing_steps
         self._lightest = setup.parameters.objective == "volume"
+        self._optimises_modes = setup.problem.optimises_modes
         self._average, self._least = Averaging(body), held_nodes(body)
         self._manner = _FOR_STRESS[body.spaces.dimension] if setup.problem.limits_stress else _PLAIN
         if body.spaces.simplex:  # a pass reaches less far there, and would leave scallops
@@ -156,6 +157,7 @@ class Sizing:
         stress = solution.von_mises.max(axis=0) * solution.stressed
         mean = body.total(stress * body.masses) / (body.total(solution.stressed * body.masses) or 1)
         idle = self._free & (self._average(stress) < _IDLE * mean) & (level > 0.3)
+        idle &= not self._optimises_modes  # a brace carries nothing
         frail = (level > 0.48) & ~idle & (self._average(1.0 * (level > _SOUND)) < 0.01)
         for _ in range(2):  # up to its joints, or it would hang on two necks
             frail |= (self._average(1.0 * frail) > 0) & (level > 0.4) & (level < _SOUND) & ~idle

@@ -37,6 +37,7 @@ def as_stored(conditions: Conditions) -> tuple[dict[str, np.ndarray], dict[str, 
         "cases": cases,
         "skew": conditions.skew is not None,
         "motion": conditions.is_driven,
+        "masses": conditions.point_masses is not None,
     }
 
 
@@ -137,10 +138,12 @@ class StoredPart:
         if "cases" in manifest:
             arrays = self._load([n for n in manifest["arrays"] if n.startswith("condition_")])
             blank, numbers = np.zeros(0), count()
-            skew, motion = (blank if manifest.get(key) else None for key in ("skew", "motion"))
+            skew, motion, masses = (
+                blank if manifest.get(key) else None for key in ("skew", "motion", "masses")
+            )
             cases = [LoadCase(name, w, blank, blank, s, motion) for name, w, s in manifest["cases"]]
             outline = Conditions(
-                blank, blank, blank, cases, blank, [blank] * len(problem.limit), blank, skew
+                blank, blank, blank, cases, blank, [blank] * len(problem.limit), blank, skew, masses
             )
             return outline.map(lambda _: arrays[f"condition_{next(numbers)}"])
         if not geometry.grid:
@@ -155,7 +158,6 @@ class StoredPart:
     def solid(self) -> "Solid":
         """On a quadratic mesh that fits it; on the meshed side of any symmetry planes."""
         from ..solids.meshing import simplices_in
-        from .holding import hold_free_motions
         from .transfer import solid_of
 
         if own := self._manifest.get("own_mechanics"):
@@ -176,8 +178,4 @@ class StoredPart:
         else:
             height = Extractor(self.design).height(level)
         stressed = [limit.von_mises is not None for limit in self.problem.limit]
-        solid = solid_of(
-            geometry, height, surface, conditions, stressed, self._manifest["symmetry"]
-        )
-        hold_free_motions(solid)
-        return solid
+        return solid_of(geometry, height, surface, conditions, stressed, self._manifest["symmetry"])

@@ -75,6 +75,7 @@ def _marks(conditions: Conditions, stressed: list[bool]) -> dict[str, np.ndarray
     spread |= {f"case {index}": case.force for index, case in enumerate(conditions.cases)}
     spread |= {f"limit {i}": s for i, s in enumerate(conditions.limit_shares) if not stressed[i]}
     spread |= {} if conditions.skew is None else {"skew": conditions.skew}
+    spread |= {} if conditions.point_masses is None else {"masses": conditions.point_masses}
     marks = {f"fixed {axis}": held for axis, held in enumerate(conditions.fixed.T)}
     return marks | {name: v.reshape(len(v), -1).any(axis=1) for name, v in spread.items()}
 
@@ -122,17 +123,20 @@ class _Transfer:
         """Each of the `places` comes with the new cells that it fills and facets that it covers."""
         self._old, self._height, self._sizes = geometry, height, geometry.node_sizes
         self._mesh, self._new, self._places = mesh, quadratic, places
-        self._patches: list[csr_array] = []
 
     def solid(self, given: Conditions, stressed: list[bool]) -> Solid:
         restraints = self._restraints(given)
-        springs, port = self._spread("springs", given.springs), self._spread("port", given.port)
-        sums = abs(springs).sum(axis=0)
-        springs = abs(springs) * springs.sum(axis=0) / np.where(sums > 0, sums, 1)
-        cases, warnings = [], []
+        springs = _positive(self._spread("springs", given.springs))
+        port, masses = self._spread("port", given.port), None
+        if given.point_masses is not None:
+            masses = _positive(self._spread("masses", given.point_masses[:, None], whole=True))[
+                :, 0
+            ]
+        cases, patches, warnings = [], [], []
         for index, case in enumerate(given.cases):
             weight = self._weight(case.body_force)
-            force = self._spread(f"case {index}", case.force, is_load=True)
+            force = self._spread(f"case {index}", case.force, whole=True)
+            patches.append(self._means(self._touching(self._places[f"case {index}"][0].lone)))
             motion = restraints.motions[index] if given.is_driven else None
             cases.append(replace(case, force=force, body_force=weight, motion=motion))
             sizes = np.linalg.norm(case.force, axis=1)
@@ -146,10 +150,10 @@ class _Transfer:
             for i, old in enumerate(given.limit_shares)
         ]
         ones = np.ones(len(springs))
-        conditions = Conditions(restraints.fixed, springs, ones, cases, port, shares, ones)
-        return Solid(
-            self._new, conditions, restraints.ties, self._patches, self._mesh.facets, warnings
+        conditions = Conditions(
+            restraints.fixed, springs, ones, cases, port, shares, ones, None, masses
         )
+        return Solid(self._new, conditions, restraints.ties, patches, self._mesh.facets, warnings)
 
     def _restraints(self, given: Conditions) -> Restraints:
         new, axes = (
@@ -206,8 +210,8 @@ class _Transfer:
         points, integral = self._new.integral(simplices)
         return integral @ sampled(self._old, values, points)[0]
 
-    def _spread(self, name: str, amounts: np.ndarray, is_load: bool = False) -> np.ndarray:
-        """What falls on the part. Of a load, its lone nodes count wherever they are."""
+    def _spread(self, name: str, amounts: np.ndarray, whole: bool = False) -> np.ndarray:
+        """What falls on the part; with `whole`, the rest is moved onto it."""
         place, fills, covers = self._places[name]
         densities = [
             amounts * np.divide(1, sizes, out=0 * sizes, where=sizes > 0)[:, None]
@@ -217,8 +221,7 @@ class _Transfer:
         new += self._at(densities[1], self._mesh.facets[covers])
         lone = self._touching(place.lone)
         means = self._means(lone)
-        if is_load:
-            self._patches.append(means)
+        if whole:
             rest = amounts.copy()
             rest[lone] = 0
             new = self._balanced(new, rest)
@@ -286,6 +289,12 @@ class _Transfer:
             )
         weights, *where = map(np.concatenate, zip(*rows, strict=True))
         return coo_array((weights, where), shape=(len(lone), len(points))).tocsr()
+
+
+def _positive(amounts: np.ndarray) -> np.ndarray:
+    """With the same sum in each column. A patch has negative weights too."""
+    sums = abs(amounts).sum(axis=0)
+    return abs(amounts) * amounts.sum(axis=0) / np.where(sums > 0, sums, 1)
 
 
 def _fit_at_origin(offsets: np.ndarray, trust: np.ndarray) -> np.ndarray:

@@ -17,6 +17,7 @@ class TrueLimits:
     def __init__(self, setup: Setup, goals: Goals) -> None:
         self._model, self._equilibrium, self._goals = setup.model, setup.equilibrium, goals
         self._estimate, self._with_stress = Estimate(setup), setup.problem.limits_stress
+        self._follow = setup.spectra.followed if setup.problem.optimises_modes else dict
         self._asked = limits_of(setup.problem, setup.model.body.conditions)
 
     def calibrate(self) -> float:
@@ -29,7 +30,8 @@ class TrueLimits:
         model.penalty.assign(penalty)
         state.restore(penalised)
         for limit, asked in zip(self._goals.limits, self._asked, strict=True):
-            limit.calibrate(asked.measured(solution) / _AIM, 1.0 if asked.kind.is_smooth else 0.6)
+            truth = asked.measured(solution) / _AIM ** asked.kind.sign()
+            limit.calibrate(truth, 1.0 if asked.kind.is_smooth else 0.6)
         return self._cost(self._miss(solution))
 
     def just_met(self, raised: Callable[[float], np.ndarray]) -> np.ndarray:
@@ -48,11 +50,11 @@ class TrueLimits:
         self._model.penalty.assign(0)
         self._model.state.set_phase(level)
         self._equilibrium.solve(_REDUCTION)
-        return self._estimate.solution(self._with_stress)
+        return self._estimate.solution(self._with_stress, self._follow())
 
     def _miss(self, solution: Solution) -> float:
         """The logarithm of the tightest limit's value over its aim."""
-        ratios = [asked.measured(solution) / asked.upper for asked in self._asked]
+        ratios = [asked.usage(solution) for asked in self._asked]
         return np.log(max(*ratios, 0.01) / _AIM)
 
     def _cost(self, miss: float) -> float:

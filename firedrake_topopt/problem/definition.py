@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any, Self
 
 import tomli_w
-from pydantic import PrivateAttr, ValidationError, model_validator
+from pydantic import Field, PrivateAttr, ValidationError, model_validator
 
 from ..errors import ProblemError
 from .base import LATER, Table, describe
@@ -18,6 +18,7 @@ from .tables import (
     Material,
     Mesh,
     Output,
+    PointMass,
     Port,
     Region,
     Solver,
@@ -44,6 +45,7 @@ class Problem(Table):
     support: tuple[Support, ...] = ()
     symmetry: tuple[Symmetry, ...] = ()
     spring: tuple[Spring, ...] = ()
+    mass: tuple[PointMass, ...] = Field((), exclude_if=lambda masses: not masses)  # see LATER
     load: tuple[Load, ...] = ()
     solid: tuple[Region, ...] = ()
     void: tuple[Region, ...] = ()
@@ -66,7 +68,8 @@ class Problem(Table):
                 "material: "
                 + ("mesh.take has the deck's; drop one" if self.material else "is missing")
             )
-        if not (self.load or self.is_driven or "loads" in take or "supports" in take):
+        loaded = self.load or self.is_driven or "loads" in take or "supports" in take
+        if self.needs_loads and not loaded:
             raise ValueError("load: there is no load; add a [[load]] table")
         self._require_limits_that_suit()
         if self.manufacturing:
@@ -89,6 +92,19 @@ class Problem(Table):
                 "limit: under a prescribed displacement a stiffer part does more work, so "
                 "compliance cannot be limited; limit a displacement or the stress"
             )
+        if self.has_modes:
+            self.require_modes()
+
+    def require_modes(self) -> None:
+        """Refuse a problem whose modes cannot be found, or would mislead."""
+        if self.symmetry:
+            raise ProblemError(
+                "symmetry: the plane would hide the antisymmetric modes of vibration and buckling, "
+                "which are often the lowest. Model the whole part; manufacturing.mirror keeps its "
+                "design symmetric, and design.initial can start it from a run of the half"
+            )
+        if self.vibrates and self.material and not self.material.density:
+            raise ProblemError("material.density: is missing, and natural frequencies need it")
 
     @classmethod
     def from_file(cls, path: str | Path, settings: Mapping[str, Any] | None = None) -> Self:
@@ -221,6 +237,31 @@ class Problem(Table):
         return any(limit.von_mises is not None for limit in self.limit)
 
     @property
+    def vibrates(self) -> bool:
+        """Whether its natural frequencies are of interest."""
+        limited = any(limit.frequency for limit in self.limit)
+        return limited or bool(self.mass) or self.design.objective == "frequency"
+
+    @property
+    def has_modes(self) -> bool:
+        """Whether its results have those of vibration or of buckling."""
+        return self.vibrates or bool(self.buckling_limit)
+
+    @property
+    def optimises_modes(self) -> bool:
+        limited = any(limit.frequency or limit.buckling for limit in self.limit)
+        return limited or self.design.objective == "frequency"
+
+    @property
+    def buckling_limit(self) -> float | None:
+        return max((limit.buckling for limit in self.limit if limit.buckling), default=None)
+
+    @property
+    def needs_loads(self) -> bool:
+        static = self.design.objective not in ("frequency", "volume")
+        return static or not all(limit.frequency for limit in self.limit)
+
+    @property
     def stiffness_law(self) -> tuple[str, float]:
         """Its name and exponent.
 
@@ -228,7 +269,7 @@ class Problem(Table):
         thinner body than the part. Under a prescribed displacement, grey would feel no pull.
         """
         design = self.design
-        special = self.limit or self.is_driven or self.rules
+        special = self.limit or self.is_driven or self.rules or design.objective == "frequency"
         gentle = self.limits_stress or (special and not design.sets_the_lagrangian)
         name = design.stiffness_law or ("power" if gentle else "exponential")
         mild = gentle and name == "power"

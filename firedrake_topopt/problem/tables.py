@@ -23,6 +23,8 @@ from .where import Selection
 VOLUME_CONSTRAINT = "volume-constraint"
 VOLUME_MINIMIZATION = "volume-minimization"
 LOAD_KINDS = ("traction", "force", "pressure", "moment", "bearing", "body_force", "gravity")
+LIMIT_KINDS = ("compliance", "displacement", "von_mises", "frequency", "buckling")
+Objective = Annotated[Literal["compliance", "volume", "mechanism", "frequency"], ANY_CASE]
 Held = Annotated[Literal["x", "y", "z", "normal", "radial", "axial", "tangential"], ANY_CASE]
 LawName = Literal["exponential", "printed", "power", "reuss"]
 
@@ -106,6 +108,10 @@ class Spring(Region):
     stiffness: tuple[Annotated[ForcePerLength, Field(ge=0)], ...]
 
 
+class PointMass(Region):
+    mass: Annotated[units.Mass, POSITIVE]
+
+
 class Load(Table):
     where: Selection | None = None
     traction: tuple[Stress, ...] | None = None
@@ -144,17 +150,20 @@ class Limit(Table):
     compliance: Annotated[Work, POSITIVE] | None = None
     displacement: Annotated[Length, POSITIVE] | None = None
     von_mises: Annotated[Stress, POSITIVE] | None = None
+    frequency: Annotated[units.Frequency, POSITIVE] | None = LATER
+    buckling: Annotated[Number, POSITIVE] | None = LATER
     where: Selection | None = None
     direction: Direction | None = LATER
 
     @model_validator(mode="after")
     def _one_kind(self) -> Self:
-        if [self.compliance, self.displacement, self.von_mises].count(None) != 2:
-            raise ValueError("give exactly one of compliance, displacement, von_mises")
+        given = [kind for kind in LIMIT_KINDS if getattr(self, kind) is not None]
+        if len(given) != 1:
+            raise ValueError(f"give exactly one of {', '.join(LIMIT_KINDS)}")
         if self.displacement is not None and self.where is None:
             raise ValueError("where is missing: a displacement limit needs a place")
-        if self.compliance is not None and self.where is not None:
-            raise ValueError("a compliance limit takes no where")
+        if given[0] not in ("displacement", "von_mises") and self.where is not None:
+            raise ValueError(f"a {given[0]} limit takes no where")
         if self.direction is not None and self.displacement is None:
             raise ValueError("direction goes with displacement")
         return self
@@ -174,7 +183,7 @@ class Design(Table):
     formulation: Annotated[Literal["volume-constraint", "volume-minimization"], ANY_CASE] | None = (
         None
     )
-    objective: Annotated[Literal["compliance", "volume", "mechanism"], ANY_CASE] = "compliance"
+    objective: Objective = "compliance"
     volume_fraction: Annotated[Number, Field(gt=0, lt=1)] | None = None
     volume_cost: Annotated[Stress, POSITIVE] | None = None
     volume_exponent: Annotated[Whole, Field(ge=1, le=2)] | None = LATER

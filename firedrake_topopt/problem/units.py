@@ -20,6 +20,8 @@ SI_UNITS = {
     "density": "kg/m^3",
     "acceleration": "m/s^2",
     "time": "s",
+    "mass": "kg",
+    "frequency": "Hz",
 }
 _NUMBER_AND_UNIT = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*(.*)", re.DOTALL)
 # Products of names with one-digit powers, so that pint is never handed arithmetic to evaluate.
@@ -66,7 +68,10 @@ def to_si(text: str, kind: str) -> float:
         raise ValueError(f"{text!r} has an unknown unit (letter case matters)") from None
     if not unit.is_compatible_with(si_unit):
         raise ValueError(f"{text!r} has the wrong unit: expected {kind}, such as {si_unit}")
-    return float(_registry().Quantity(float(match[1]), unit).to(si_unit).magnitude)
+    quantity = _registry().Quantity(float(match[1]), unit)
+    # To pint a radian is 1, which would make 1 rad/s or 9.5 rpm a hertz.
+    is_angular = kind == "frequency" and "radian" in str(quantity.to_root_units().units)
+    return float(quantity.to(si_unit).magnitude) / (math.tau if is_angular else 1)
 
 
 def _finite(value: Any) -> float:
@@ -115,4 +120,6 @@ ForcePerVolume = Annotated[float, _measuring("force per volume")]
 ForceSquared = Annotated[float, _measuring("force squared")]
 Work = Annotated[float, _measuring("moment or work")]
 Density = Annotated[float, _measuring("density")]
+Mass = Annotated[float, _measuring("mass")]
+Frequency = Annotated[float, _measuring("frequency")]
 Acceleration = Annotated[float, _measuring("acceleration")]

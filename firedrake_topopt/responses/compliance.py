@@ -4,10 +4,10 @@ import ufl
 from firedrake import Constant
 
 from ..formulations import Fields
-from .response import Asked, Limited, Response, Solution
+from .response import Asked, Integral, Limited, Solution
 
 
-class HalfCompliance(Response):
+class HalfCompliance(Integral):
     """The paper's objective: the value of the Lagrangian's mechanics at equilibrium."""
 
     is_energy = True
@@ -19,7 +19,7 @@ class HalfCompliance(Response):
         return 0.5 * lagrangian.work(case, fields)
 
 
-class Compliance(Limited):
+class Compliance(Integral, Limited):
     """Of the whole thickness and all cases by weight, as results report it."""
 
     sums_cases = True

@@ -4,19 +4,20 @@ import numpy as np
 import ufl
 from firedrake import Constant
 
+from ..eigen.spectra import Spectra
 from ..formulations import Fields
 from ..model import Model
 from ..parallel import total
-from .response import Asked, Limited, Solution
+from .response import Asked, Integral, Limited, Solution
 
 
-class Displacement(Limited):
+class Displacement(Integral, Limited):
     """The root mean square over the place: of ‖u‖, or of its part along a direction."""
 
     root = 2
 
-    def __init__(self, model: Model, asked: Asked) -> None:
-        super().__init__(model, asked)
+    def __init__(self, model: Model, spectra: Spectra, asked: Asked) -> None:
+        super().__init__(model, spectra, asked)
         self._weights = self.body.density(asked.shares)
 
     def follow(self, presence: np.ndarray) -> None:

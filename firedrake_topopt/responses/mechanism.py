@@ -5,10 +5,10 @@ from typing import Any
 import ufl
 
 from ..formulations import Fields
-from .response import Response
+from .response import Integral
 
 
-class Mechanism(Response):
+class Mechanism(Integral):
     """Minus the port's displacement along its direction."""
 
     def integral(self, case: int, fields: Fields) -> ufl.Form:

@@ -4,18 +4,21 @@ from typing import Any
 
 import ufl
 
+from ..eigen.spectra import Spectra
 from ..errors import ProblemError
 from ..formulations import Fields, Term
 from ..model import Model
-from .response import Response
+from .response import Integral, Response
 
 
-class Own(Response):
+class Own(Integral):
     is_magnitude = False
     needs_modes = True
 
-    def __init__(self, model: Model, term: Term, replaced: Response | None = None) -> None:
-        super().__init__(model)
+    def __init__(
+        self, model: Model, spectra: Spectra, term: Term, replaced: Response | None = None
+    ) -> None:
+        super().__init__(model, spectra)
         self._term, self._replaced = term, replaced
 
     def integral(self, case: int, fields: Fields) -> ufl.Form:

@@ -1,13 +1,15 @@
 """What an objective or a limit is to the optimiser."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
 import numpy as np
 import ufl
 from mpi4py import MPI
 
+from ..eigen.modes import Modes
+from ..eigen.spectra import Spectra
 from ..formulations import Fields
 from ..model import Model
 from ..problem.tables import Limit
@@ -23,6 +25,7 @@ class Solution:
     von_mises: np.ndarray
     inside: np.ndarray  # the nodes that are on the part
     stressed: np.ndarray  # those whose stress is the part's
+    modes: dict[int | None, Modes] = field(default_factory=dict)  # by the keys of `Spectra`
 
 
 @dataclass(frozen=True)
@@ -32,35 +35,43 @@ class Asked:
     name: str
     kind: "type[Limited]"
     table: Limit
-    upper: float
+    limit: float
     shares: np.ndarray  # of its place, for each node
     weights: dict[int, float]  # of those cases
 
     def measured(self, solution: Solution) -> float:
         return self.kind.measured(self, solution)
 
+    def usage(self, solution: Solution) -> float:
+        """At most 1 if the limit is met."""
+        return (self.measured(solution) / self.limit) ** self.kind.sign()
 
-class Response(ABC):
-    """A quantity of the design: a sum of integrals over load cases, to the power 1/`root`.
 
-    Its derivatives come from UFL and pyadjoint.
-    """
+class Response:
+    """A quantity of the design."""
 
-    root = 1
     is_energy: ClassVar[bool] = False  # otherwise, as an objective, it is scaled to act like one
     is_magnitude: ClassVar[bool] = True  # always positive, so that its logarithm can be bounded
     sums_cases: ClassVar[bool] = False  # otherwise, as a limit, it holds in each case alone
     is_smooth: ClassVar[bool] = True  # otherwise it stands in for a peak
     needs_modes: ClassVar[bool] = False  # of the stress or the strain
+    is_kept_up: ClassVar[bool] = False  # otherwise a limit on it is an upper one
 
-    def __init__(self, model: Model) -> None:
-        self.model, self.body = model, model.body
+    def __init__(self, model: Model, spectra: Spectra) -> None:
+        self.model, self.body, self.spectra = model, model.body, spectra
 
-    @abstractmethod
-    def integral(self, case: int, fields: Fields) -> ufl.Form: ...
+    @classmethod
+    def sign(cls) -> int:
+        """The power of it that a limit keeps down."""
+        return -1 if cls.is_kept_up else 1
+
+    @classmethod
+    def stated(cls, value: float, limit: float) -> dict[str, Any]:
+        """As results have a limit on it."""
+        return {"value": value, "limit": limit} | ({"at_least": True} if cls.is_kept_up else {})
 
     def peak(self, case: int) -> float | None:
-        """Where the integral is a smooth norm: the peak that it stands in for, at present."""
+        """Where it is a smooth norm: the extreme value that it stands in for, at present."""
         return None
 
     def follow(self, presence: np.ndarray) -> None:
@@ -72,11 +83,22 @@ class Response(ABC):
         return {}
 
 
-class Limited(Response):
+class Integral(Response, ABC):
+    """A sum of integrals over load cases, to the power 1/`root`, for UFL to differentiate."""
+
+    root = 1
+
+    @abstractmethod
+    def integral(self, case: int, fields: Fields) -> ufl.Form: ...
+
+
+class Limited(Response, ABC):
     """A quantity that a [[limit]] table can bound."""
 
-    def __init__(self, model: Model, asked: Asked) -> None:
-        super().__init__(model)
+    needs_stiffness: ClassVar[bool] = True  # so that no design does better than the solid body
+
+    def __init__(self, model: Model, spectra: Spectra, asked: Asked) -> None:
+        super().__init__(model, spectra)
         self.asked = asked
 
     @staticmethod
@@ -87,9 +109,9 @@ class Limited(Response):
 
 @dataclass(frozen=True)
 class Bound:
-    """The response, summed over `cases`, stays at or below `upper`."""
+    """The response, summed over `cases`, stays on its side of `limit`."""
 
     name: str
     response: Response
     cases: list[int]
-    upper: float
+    limit: float

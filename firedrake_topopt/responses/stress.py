@@ -7,22 +7,23 @@ import ufl
 from firedrake import Constant, Function
 from ufl.core.expr import Expr
 
+from ..eigen.spectra import Spectra
 from ..formulations import Fields, in_three_dimensions, solid_stress, von_mises_squared
 from ..materials import share
 from ..model import Model
 from ..model.shares import Averaging
 from ..parallel import largest
-from .response import Asked, Limited, Solution
+from .response import Asked, Integral, Limited, Solution
 
 
-class VonMises(Limited):
+class VonMises(Integral, Limited):
     """A norm of the relaxed stress over its limit, in the place."""
 
     root = 12  # high enough to single out the peak, low enough to stay smooth
-    is_smooth, needs_modes = False, True
+    is_smooth, needs_stiffness, needs_modes = False, False, True
 
-    def __init__(self, model: Model, asked: Asked) -> None:
-        super().__init__(model, asked)
+    def __init__(self, model: Model, spectra: Spectra, asked: Asked) -> None:
+        super().__init__(model, spectra, asked)
         body, place = self.body, np.sign(asked.shares)
         if model.lagrangian.of_part:
             place = np.sign(Averaging(body)(place))  # a node's stress is that of its cells
@@ -53,7 +54,7 @@ class VonMises(Limited):
         return self._inside * material * von_mises_squared(stress)
 
     def integral(self, case: int, fields: Fields) -> ufl.Form:
-        ratio = self._squared(fields) / Constant(self.asked.upper**2)
+        ratio = self._squared(fields) / Constant(self.asked.limit**2)
         return ratio ** (self.root // 2) / Constant(self.body.volume) * fields.dx
 
     def peak(self, case: int) -> float:

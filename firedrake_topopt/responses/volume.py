@@ -3,10 +3,10 @@
 import ufl
 
 from ..formulations import Fields
-from .response import Response
+from .response import Integral
 
 
-class Volume(Response):
+class Volume(Integral):
     """The phase's own terms already charge for it, so the mechanics add nothing."""
 
     is_energy = True

@@ -9,6 +9,7 @@ from .needs import needs_of
 
 _REDUCTION = 0.02  # of the warm-started residuals
 _ACCURACY = 3e-3  # of the displacements, in energy; the compliance's is its square
+_MODAL_ACCURACY = 0.05  # before the last iteration
 
 
 class Goals:
@@ -20,6 +21,8 @@ class Goals:
         if Ability.RESPONSES in needs_of(setup.problem, setup.extensions):
             from .reduced import NestedProblem  # firedrake.adjoint is slow to load
 
+            for spectrum in setup.spectra.values():
+                spectrum.accuracy = _MODAL_ACCURACY
             self.nested = nested = NestedProblem(setup, first_order=True)
             nested.block.reduction = _REDUCTION
             self.limits = list(map(Limit, nested.bounds, nested.constraints.values()))

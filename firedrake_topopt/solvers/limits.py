@@ -58,10 +58,11 @@ class Limit:
 
     def __init__(self, bound: Bound, functional: "Functional") -> None:
         self.bound, self._functional, self.price = bound, functional, Price()
+        self._sign = bound.response.sign()
         self.miss = 0.0  # relative, when it was last judged
 
     def start(self) -> None:
-        self.price = Price(size=abs(self.bound.upper) or abs(self._value) or 1.0)
+        self.price = Price(size=abs(self.bound.limit) or abs(self._value) or 1.0)
         self.calibrate(self._peak(), 1.0)
 
     @property
@@ -79,8 +80,9 @@ class Limit:
         """Relative, and its first two derivatives by the value."""
         value, size = self._value, self.price.size
         if self.bound.response.is_magnitude:
-            return float(np.log(value / size)), 1 / value, -1 / value**2
-        return (value - self.bound.upper) / size, 1 / size, 0.0
+            sign = self._sign
+            return sign * float(np.log(value / size)), sign / value, -sign / value**2
+        return (value - self.bound.limit) / size, 1 / size, 0.0
 
     def _force(self) -> float:
         return max(0.0, self.price.multiplier + self.price.penalty * self._violation()[0])
@@ -103,12 +105,15 @@ class Limit:
 
     def _is_met(self, peak: float | None, has_price: bool) -> bool:
         """And, if it has a price, reached."""
-        self.miss = self._violation()[0] if peak is None else float(np.log(peak / self.bound.upper))
+        self.miss = self._violation()[0]
+        if peak is not None:
+            self.miss = self._sign * float(np.log(peak / self.bound.limit))
         above = _FEASIBLE if peak is None else _NEARLY
         return self.miss <= above and (self.miss >= -_NEARLY or not has_price)
 
     def unmet(self) -> str:
-        return f"{self.bound.name} cannot be met: the phase field stays {self.excess:.0%} above it"
+        miss = self.excess / (1 + self.excess * self.bound.response.is_kept_up)
+        return f"{self.bound.name} cannot be met: the phase field misses it by {miss:.0%}"
 
     def update(self, warming: bool) -> bool:
         """After a step of TAO. Returns whether the limit is met."""
@@ -132,18 +137,19 @@ class Limit:
     @property
     def excess(self) -> float:
         """Over the limit, relative to it."""
-        size = self.price.size
-        return (
-            self._value - (size if self.bound.response.is_magnitude else self.bound.upper)
-        ) / size
+        if self.bound.response.is_magnitude:
+            return (self._value / self.price.size) ** self._sign - 1
+        return (self._value - self.bound.limit) / self.price.size
 
     def local(self, chain: Callable[[np.ndarray], np.ndarray] = np.copy) -> Local:
         """Of the excess. `chain` takes a gradient by the phase to one by the unknowns."""
         gradient = self._functional.derivative().dat.data_ro / self.price.size
+        if self.bound.response.is_kept_up:
+            gradient *= -((1 + self.excess) ** 2)
         return Local.curved(self.excess, chain(gradient))
 
     def calibrate(self, truth: float | None, share: float) -> None:
         """Move the functional's limit, by a share, to where what it stands in for meets its own."""
         if truth:
-            size = self._value * self.bound.upper / truth
+            size = self._value * self.bound.limit / truth
             self.price.size = size**share * self.price.size ** (1 - share)

@@ -14,6 +14,7 @@ from .. import responses
 from ..errors import ProblemError
 from ..prepared import Setup
 from .limits import Limit
+from .spectral_tape import SpectrumBlock
 from .tape import DisplacementBlock, EquilibriumBlock, Functional, IntegralBlock, recording
 
 
@@ -26,7 +27,8 @@ class NestedProblem:
             leaves a volume constraint to you.
         constraints: By name, a `ReducedFunctional` for the quantity that each limit or constraint
             bounds, as the problem states it. For a stress limit that is a smooth norm of the
-            stress over the limit.
+            stress over the limit. For a frequency or a buckling factor it is a smooth minimum,
+            without a Hessian.
         phase: The control.
     """
 
@@ -34,8 +36,8 @@ class NestedProblem:
         """With `first_order`, only values and gradients will be asked for."""
         self.model = model = setup.model
         self.phase = model.state.phase.copy(deepcopy=True)
-        self.response = responses.objective_of(setup.problem, setup.extensions, model)
-        self.bounds = responses.bounds_of(setup.problem, setup.extensions, model)
+        asked = setup.problem, setup.extensions, model, setup.spectra
+        self.response, self.bounds = responses.objective_of(*asked), responses.bounds_of(*asked)
         self.scale = Constant(1.0)  # of an objective that is not an energy
         with recording() as tape:
             # SciPy's line searches need the plain vector of derivatives.
@@ -45,18 +47,17 @@ class NestedProblem:
             kind = DisplacementBlock if first_order and not whole else EquilibriumBlock
             self.block = kind(setup.equilibrium, model.lagrangian, self.phase)
             with stop_annotating():
-                goal, own = self._goal(), model.lagrangian.of_phase(self.phase)
-                forms = [_sum(self._integral(b.response, c) for c in b.cases) for b in self.bounds]
+                own = model.lagrangian.of_phase(self.phase)
             energy = self._integrate(own)
-            self.has_goal = not goal.empty()  # beside the phase's own terms
+            goal = self._recorded(self.response, dict(enumerate(model.body.weights)), self.scale)
+            self.has_goal = goal is not None  # beside the phase's own terms
             if self.has_goal:
-                self.goal = Functional(self._integrate(goal), control, tape=tape)
+                self.goal = Functional(goal, control, tape=tape)
                 energy += self.goal.functional
             self.objective = Functional(energy, control, tape=tape)
             self.constraints: dict[str, Functional] = {}
-            for bound, form in zip(self.bounds, forms, strict=True):
-                value, root = self._integrate(form), bound.response.root
-                value = value ** (1 / root) if root > 1 else value
+            for bound in self.bounds:
+                value = self._recorded(bound.response, dict.fromkeys(bound.cases, 1.0))
                 name = bound.name + "'" * sum(n.rstrip("'") == bound.name for n in self.constraints)
                 self.constraints[name] = Functional(value, control, tape=tape)
         if not (self.response.is_energy or model.lagrangian.of_part):
@@ -65,16 +66,27 @@ class NestedProblem:
     def _integrate(self, form: ufl.Form) -> AdjFloat:
         return IntegralBlock(form, [self.phase, *chain(*self.block.states)]).result
 
-    def _integral(self, response: responses.Response, case: int) -> ufl.Form:
-        fields = self.model.lagrangian.fields(self.phase, *self.block.states[case])
-        return response.integral(case, fields)
-
-    def _goal(self) -> ufl.Form:
-        """The objective's part that is not the phase's own terms."""
-        return _sum(
-            self.scale * Constant(weight) * self._integral(self.response, case)
-            for case, weight in enumerate(self.model.body.weights)
-        )
+    def _recorded(
+        self,
+        response: responses.Response,
+        weights: dict[int, float],
+        factor: Constant | None = None,
+    ) -> AdjFloat | None:
+        """Over these load cases; None if it is nothing at all."""
+        factor = Constant(1.0) if factor is None else factor
+        if isinstance(response, responses.Spectral):
+            spectrum = response.spectra[response.spectrum_for(next(iter(weights)))]
+            return SpectrumBlock(spectrum, self.block, self.phase, response.power, factor).result
+        assert isinstance(response, responses.Integral)
+        form = ufl.Form([])
+        with stop_annotating():
+            for case, weight in weights.items():
+                fields = self.model.lagrangian.fields(self.phase, *self.block.states[case])
+                form += factor * Constant(weight) * response.integral(case, fields)
+        if form.empty():
+            return None
+        value = self._integrate(form)
+        return value ** (1 / response.root) if response.root > 1 else value
 
     def _scale_goal(self, energy_rate: float) -> None:
         """Make it pull on the solid body as hard as compliance does, so the guidelines hold."""
@@ -99,14 +111,10 @@ class NestedProblem:
     def report(self, limits: Iterable[Limit]) -> dict[str, Any]:
         """What the summary says of the objective and of these, at the design last evaluated."""
         values = {
-            name: {"value": limit.reached(), "limit": limit.bound.upper}
+            name: limit.bound.response.stated(limit.reached(), limit.bound.limit)
             for name, limit in zip(self.constraints, limits, strict=True)
         }
         said = {"limits": values} if values else {}
         if self.response.is_energy:
             return said
         return said | self.response.report(self.goal.value / float(self.scale))
-
-
-def _sum(forms: Iterable[ufl.Form]) -> ufl.Form:
-    return sum(forms, ufl.Form([]))

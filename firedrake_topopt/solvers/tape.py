@@ -100,7 +100,7 @@ class DisplacementBlock(Block):
         unused = Function(self.body.spaces.modes)
         return [(displacement, unused) for displacement in outputs]
 
-    def _move_to(self, phase: Function) -> None:
+    def move_to(self, phase: Function) -> None:
         """Several functionals replay this block at one phase; only the first pays for a solve."""
         values = phase.dat.data_ro
 
@@ -121,7 +121,7 @@ class DisplacementBlock(Block):
         self._solved = self.state.phi
 
     def _solve(self, phase: Function) -> list[Function]:
-        self._move_to(phase)
+        self.move_to(phase)
         return [u.copy(deepcopy=True) for u in self.state.displacements]
 
     def _respond(self, force: np.ndarray, case: int) -> np.ndarray:
@@ -144,7 +144,7 @@ class DisplacementBlock(Block):
         return prepared[index]
 
     def evaluate_adj_component(self, inputs: Any, adj_inputs: Any, *_: Any) -> Cofunction:
-        self._move_to(inputs[0])
+        self.move_to(inputs[0])
         gradient = Cofunction(self.body.spaces.phase.dual())
         for case, source in enumerate(adj_inputs):
             if source is not None:
@@ -200,7 +200,7 @@ class EquilibriumBlock(DisplacementBlock):
         return sorted({k // 2 for k, value in enumerate(adj_inputs) if value is not None})
 
     def evaluate_adj_component(self, inputs: Any, adj_inputs: Any, *_: Any) -> Cofunction:
-        self._move_to(inputs[0])
+        self.move_to(inputs[0])
         gradient = Cofunction(self.body.spaces.phase.dual())
         for case in self._used_cases(adj_inputs):
             gradient.dat.data[:] += self._pull_back(case, _of(case, adj_inputs)).dat.data_ro
@@ -208,7 +208,7 @@ class EquilibriumBlock(DisplacementBlock):
 
     def prepare_evaluate_tlm(self, inputs: Any, tlm_inputs: Any, _: Any) -> list[Function]:
         """L_xx ẋ = −L_xφ φ̇."""
-        self._move_to(inputs[0])
+        self.move_to(inputs[0])
         tangents = []
         for case in range(len(self._cases)):
             form = self._at(case)
@@ -225,7 +225,7 @@ class EquilibriumBlock(DisplacementBlock):
         self, inputs: Any, hessian_inputs: Any, adj_inputs: Any, variable: Any, *_: Any
     ) -> Cofunction:
         """The change of L_φx a along (φ̇, ẋ), with ȧ from the change of the adjoint equation."""
-        self._move_to(inputs[0])
+        self.move_to(inputs[0])
         product = Cofunction(self.body.spaces.phase.dual())
         for case in self._used_cases(adj_inputs):
             self._pull_back(case, _of(case, adj_inputs))

@@ -1,0 +1,171 @@
+"""The mass and the geometric stiffness of a design, and how they change with it.
+
+Each is one scalar matrix, which acts alike on every direction.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import ufl
+from firedrake import (
+    Constant,
+    Function,
+    TestFunction,
+    TrialFunction,
+    VectorFunctionSpace,
+    derivative,
+)
+from ufl.core.expr import Expr
+
+from ..formulations import solid_stress
+from ..linear.arrays import multiply
+from ..materials import share
+from ..model import Model, assembler
+from .modes import FREQUENCIES, Reading, buckling_factors
+
+_FAINT = 1e-3  # of the solid's stiffness: what is softer has neither mass nor stress
+_CARRYING = (0.45, 0.65)  # the levels between which a node of the part comes to carry mass
+_UNCARRIED = 0.02  # where the carrying nodes weigh less than this, a point has no mass
+
+
+class Operator(ABC):
+    """B. Gradients are those of Σ xᵀ B x over `count` vectors that stand still."""
+
+    case: int | None = None  # the load case that it depends on
+
+    def __init__(self, model: Model, count: int) -> None:
+        self._model, self._body, self._spaces = model, model.body, model.body.spaces
+        self._phase, self._count = model.state.phase, count
+        self._assemblers: dict[Function, Callable[[], Any]] = {}
+
+    @abstractmethod
+    def _form(self, first: Expr, second: Expr) -> ufl.Form:
+        """Of two scalars, or of two stacks of them."""
+
+    @abstractmethod
+    def reading(self) -> Reading:
+        """At the present state."""
+
+    @abstractmethod
+    def gradients(self, vectors: np.ndarray) -> list[np.ndarray]:
+        """By the phase; then, if it has a `case`, by that one's stress and strain modes."""
+
+    def update(self) -> None:
+        """Take up the present state."""
+        self._matrix = self._assemble().petscmat
+
+    def product(self, vector: np.ndarray) -> np.ndarray:
+        return self._body.free * self._by_matrix(vector * self._body.free)
+
+    def _by_matrix(self, vector: np.ndarray) -> np.ndarray:
+        return np.column_stack([multiply(self._matrix, component) for component in vector.T])
+
+    @cached_property
+    def _assemble(self) -> Callable[[], Any]:
+        space = self._spaces.phase
+        return assembler(self._form(TrialFunction(space), TestFunction(space)))
+
+    @cached_property
+    def _stack(self) -> Function:
+        size = self._count * self._spaces.dimension
+        return Function(VectorFunctionSpace(self._spaces.mesh, "CG", 1, dim=size))
+
+    def _derivatives(self, vectors: np.ndarray, *functions: Function) -> list[np.ndarray]:
+        stacked = np.hstack(list(vectors))
+        self._stack.dat.data_wo[:] = np.pad(
+            stacked, [(0, 0), (0, len(self._stack) - stacked.shape[1])]
+        )
+        for function in functions:
+            if function not in self._assemblers:
+                form = derivative(self._form(self._stack, self._stack), function)
+                self._assemblers[function] = assembler(form)
+        return [self._assemblers[function]().dat.data_ro.copy() for function in functions]
+
+    @property
+    def _presence(self) -> Expr:
+        """1 but in the void, where it falls faster than the stiffness. No mode then lives there."""
+        law, phase = self._model.lagrangian.law, self._phase
+        void = law(0 * phase)
+        squared = ((law(phase) - void) / (law(0 * phase + 1) - void)) ** 2
+        return (1 + _FAINT**2) * squared / (squared + _FAINT**2)
+
+
+class Inertia(Operator):
+    """The consistent mass, with the point masses.
+
+    Where a surface cuts a cell, the element leaves the outer nodes all but free. So there the mass
+    rides on the inner ones: the shape functions are weighted, and scaled to add up to 1 again.
+    """
+
+    def __init__(self, model: Model, count: int) -> None:
+        super().__init__(model, count)
+        body = self._body
+        self._carrying, self._inner = Function(self._spaces.phase), Function(self._spaces.phase)
+        self._inner.dat.data[:] = (body.masses / body.nodal_masses) ** 2 + 1e-12
+        points = body.conditions.point_masses
+        self._points = 0.0 if points is None else points[:, None] / body.thickness
+
+    def _form(self, first: Expr, second: Expr) -> ufl.Form:
+        body, phase = self._body, self._phase
+        density = body.sections.density if body.sections else Constant(body.material.density)
+        of_part = self._model.lagrangian.of_part
+        amount = share(phase) if of_part else ufl.max_value(phase, 0) * self._presence
+        sums = (self._carrying**2 + (_UNCARRIED * self._inner) ** 2) / (1 + _UNCARRIED**2)
+        return density * amount / sums * ufl.inner(first, second) * self._spaces.dx
+
+    def reading(self) -> Reading:
+        return FREQUENCIES
+
+    def update(self) -> None:
+        inner, (low, high) = self._inner.dat.data_ro, _CARRYING
+        self._weights, self._slopes = inner, 0 * inner
+        if self._model.lagrangian.of_part:
+            rise = ((self._phase.dat.data_ro - low) / (high - low)).clip(0, 1)
+            self._weights = inner * rise**2 * (3 - 2 * rise)
+            self._slopes = inner * 6 * rise * (1 - rise) / (high - low)
+        self._carrying.dat.data_wo[:] = self._weights
+        super().update()
+
+    def product(self, vector: np.ndarray) -> np.ndarray:
+        weights, free = self._weights[:, None], self._body.free
+        return weights * super().product(weights * vector) + self._points * vector * free
+
+    def gradients(self, vectors: np.ndarray) -> list[np.ndarray]:
+        weighted = self._weights[:, None] * vectors
+        if not self._model.lagrangian.of_part:
+            return self._derivatives(weighted, self._phase)
+        by_phase, by_weights = self._derivatives(weighted, self._phase, self._carrying)
+        by_weights += 2 * np.einsum("kni,kni->n", vectors, list(map(self._by_matrix, weighted)))
+        return [by_phase + self._slopes * by_weights]
+
+
+class Prestress(Operator):
+    """Minus the geometric stiffness under one load case, from the element's own strain."""
+
+    case: int
+
+    def __init__(self, model: Model, count: int, case: int, limit: float | None) -> None:
+        super().__init__(model, count)
+        self.case, self._limit, self._modes = case, limit, Function(self._spaces.modes)
+
+    def _form(self, first: Expr, second: Expr) -> ufl.Form:
+        lagrangian = self._model.lagrangian
+        stress = solid_stress(self._spaces.strain(self._modes), lagrangian.stiffness)
+        stress *= lagrangian.law(self._phase) * self._presence
+        return -ufl.inner(ufl.dot(ufl.grad(first), stress), ufl.grad(second)) * self._spaces.dx
+
+    def reading(self) -> Reading:
+        body, state = self._body, self._model.state
+        work = abs(self._model.mechanics.case_compliances()[self.case]) / body.thickness
+        stiffness = body.material.young_modulus * state.shares.volume(state.phi)
+        return buckling_factors((work / stiffness) ** 0.5, self._limit)
+
+    def update(self) -> None:
+        self._modes.dat.data_wo[:] = self._model.mechanics.modes(self.case).dat.data_ro
+        super().update()
+
+    def gradients(self, vectors: np.ndarray) -> list[np.ndarray]:
+        return self._derivatives(vectors, self._phase, self._modes)
