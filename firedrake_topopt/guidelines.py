@@ -131,6 +131,8 @@ def derive_parameters(
         fresh = 0 if isinstance(design.initial, Path) else traits.warm_up_steps
         if dimension == 2 and problem.rules and problem.rules.draw:
             fresh = 0  # a warm-up would melt the slab
+        if design.objective == "frequency" and not problem.mass:
+            fresh = 0  # it would part a span into stumps, since nothing holds material there
         warm_up = fresh if solver.warm_up_steps is None else solver.warm_up_steps
     given = design.model_dump(mode="json") | solver.model_dump(mode="json")
     if design.initial is None:
@@ -160,7 +162,8 @@ def derive_parameters(
 
 
 def _tolerance(problem: Problem, traits: Traits) -> float:
-    return (traits.stress_tolerance if problem.limits_stress else None) or traits.tolerance
+    has_peaks = problem.limits_stress or problem.optimises_modes
+    return (traits.peak_tolerance if has_peaks else None) or traits.tolerance
 
 
 def _coarse_steps(problem: Problem, traits: Traits, box: Sequence[int] | None, warm_up: int) -> int:

@@ -32,7 +32,9 @@ def followed_pairs(pencil: Pencil, start: np.ndarray, tolerance: Tolerance) -> P
         active = np.flatnonzero(lengths > 2 * passed[: len(values)])
         if is_last or not len(active):
             return Pairs(values, vectors.reshape(len(values), *shape))
-        new = np.array([pencil.solve(residuals[k].reshape(shape), _REDUCTION).ravel() for k in active])
+        new = np.array(
+            [pencil.solve(residuals[k].reshape(shape), _REDUCTION).ravel() for k in active]
+        )
         is_small = abs(basis.row_products(new, residuals[active])) <= tolerance(values)[active] ** 2
         passed[active], is_last = is_small * lengths[active], is_small.all()
     raise SolverError("the eigenvalues did not converge")
@@ -55,11 +57,15 @@ class _Basis:
         for _ in range(2):
             new = new - self._gram(new, stiff) @ vectors
         shaped = new.reshape(len(new), *pencil.free.shape)
-        products = np.array([[f(x).ravel() for x in shaped] for f in (pencil.stiffness, pencil.other)])
+        products = np.array(
+            [[f(x).ravel() for x in shaped] for f in (pencil.stiffness, pencil.other)]
+        )
         gram = self._gram(new, products[0])
         scales = np.diag(gram).clip(1e-300) ** -0.5
         sizes, mixtures = np.linalg.eigh(scales[:, None] * gram * scales)
-        mixtures = (scales[:, None] * mixtures / abs(sizes).clip(1e-300) ** 0.5).T[sizes > _DEPENDENT]
+        mixtures = (scales[:, None] * mixtures / abs(sizes).clip(1e-300) ** 0.5).T[
+            sizes > _DEPENDENT
+        ]
         self._rows = np.hstack([self._rows, mixtures @ np.vstack([new[None], products])])
 
     def best(self, count: int) -> tuple[np.ndarray, np.ndarray]:

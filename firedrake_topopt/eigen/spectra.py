@@ -14,7 +14,8 @@ from .solver import Pairs, Pencil, largest_pairs
 
 EXACT = 1e-6  # of a residual, relative to the largest eigenvalue
 _ORDER = 16  # of the norm that stands in for the largest eigenvalue
-_NEGLIGIBLE = 1e-9  # of a mode's share in that norm
+_REFINED, _LOOSEST = 0.01, 0.1
+_GUARDS = 2  # beyond those that are reported, so that the last of them is not passed over
 _FOLLOWED = {"vibration": 4, "buckling": 8}
 
 
@@ -57,22 +58,37 @@ class Spectrum:
         self.pairs = largest_pairs(pencil, REPORTED, self._reading.floor)
         return self._reading.modes(self.pairs)
 
+    def refined(self) -> Modes:
+        """The same from the followed ones. Beside a true void, Krylov-Schur's exact solves crawl."""
+        pencil, self._solved_at = self._pencil(), None
+
+        def tolerance(values: np.ndarray) -> np.ndarray:
+            shares = np.where(np.arange(len(values)) < REPORTED, _REFINED, _LOOSEST)
+            return shares * values.clip(self._reading.floor)
+
+        self.pairs = followed_pairs(pencil, self._start(pencil, REPORTED + _GUARDS), tolerance)
+        return self._reading.modes(self.pairs)
+
+    def _start(self, pencil: Pencil, count: int) -> np.ndarray:
+        known = list(self.pairs.vectors[:count])
+        return np.array([*known, *map(pencil.noise, range(len(known), count))])
+
     def followed(self) -> Modes:
         """Of the present state, as accurate as the norm needs."""
         state = self._mechanics.state
         moved = self.operator.case is not None and state.displacement_revision
         if self._solved_at != (now := (self._mechanics.revision, moved)):
-            pencil, start = self._pencil(), list(self.pairs.vectors[: self._followed])
-            start += map(pencil.noise, range(len(start), self._followed))
+            pencil = self._pencil()
             if not self._is_restored:
-                self.pairs = followed_pairs(pencil, np.array(start), self._tolerance)
+                start = self._start(pencil, self._followed)
+                self.pairs = followed_pairs(pencil, start, self._tolerance)
             self._solved_at, self._is_restored = now, False
         return self._reading.modes(self.pairs)
 
     def _tolerance(self, values: np.ndarray) -> np.ndarray:
         """A mode far below the largest counts for little, until it might rise to it."""
         top = max(values.max(), self._reading.floor)
-        loose = np.minimum(self.accuracy * (top / values.clip(top / 100)) ** _ORDER, 0.1)
+        loose = np.minimum(self.accuracy * (top / values.clip(top / 100)) ** _ORDER, _LOOSEST)
         return top * np.maximum(loose, self.accuracy)
 
     def _shares(self) -> tuple[float, np.ndarray]:
@@ -92,7 +108,7 @@ class Spectrum:
         (norm, shares), (values, vectors) = self._shares(), self.pairs
         gradients = self.operator.gradients(np.sqrt(shares)[:, None, None] * vectors)
         trial = Function(self._body.spaces.displacement)
-        for mode in np.flatnonzero(shares > _NEGLIGIBLE):
+        for mode in np.flatnonzero(shares > self.accuracy**2 / 10):
             trial.dat.data_wo[:] = vectors[mode]
             softening = 2 * self._mechanics.residual_at(trial).by_phase
             gradients[0] += shares[mode] * values[mode] * softening
@@ -115,6 +131,9 @@ class Spectra(dict[int | None, Spectrum]):
 
     def modes(self) -> dict[int | None, Modes]:
         return {case: spectrum.modes() for case, spectrum in self.items()}
+
+    def refined(self) -> dict[int | None, Modes]:
+        return {case: spectrum.refined() for case, spectrum in self.items()}
 
     def followed(self) -> dict[int | None, Modes]:
         return {case: spectrum.followed() for case, spectrum in self.items()}

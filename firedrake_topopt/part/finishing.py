@@ -108,7 +108,7 @@ def _finished(setup: Setup, may_size: bool, go_on: Callable[[int], bool], sternn
 def _estimate(setup: Setup, part: Part) -> None:
     body, estimate = setup.model.body, Estimate(setup)
     setup.equilibrium.solve(accuracy=_ACCURACY)
-    solution, real = estimate.solution(modes=setup.spectra.modes()), body.conditions.real_cases
+    solution, real = estimate.solution(modes=setup.spectra.refined()), body.conditions.real_cases
     part.numbers = estimate.numbers(solution, part.volume)
     if part.findings:
         part.numbers["manufacturing"] = {name: stored(one) for name, one in part.findings.items()}

@@ -39,6 +39,7 @@ class _Manner(NamedTuple):
 
 
 _PLAIN = _Manner(passes=1, rate=2.0, penalty=1.0, interval=7)
+_FOR_MODES = _PLAIN._replace(interval=3)  # the penalty softens a thin brace far more than the rest
 # A peak minds every ripple, bends sharply, and drifts from the norm that stands in for it.
 _FOR_STRESS = {
     2: _Manner(passes=3, rate=8.0, penalty=0.4, interval=2, wanders=True),
@@ -66,7 +67,9 @@ class Sizing:
         self._lightest = setup.parameters.objective == "volume"
         self._optimises_modes = setup.problem.optimises_modes
         self._average, self._least = Averaging(body), held_nodes(body)
-        self._manner = _FOR_STRESS[body.spaces.dimension] if setup.problem.limits_stress else _PLAIN
+        self._manner = _FOR_MODES if self._optimises_modes else _PLAIN
+        if setup.problem.limits_stress:
+            self._manner = _FOR_STRESS[body.spaces.dimension]
         if body.spaces.simplex:  # a pass reaches less far there, and would leave scallops
             self._manner = self._manner._replace(passes=self._manner.passes + 1)
         self._pressure, self._floor = 0.0, 0 * phi

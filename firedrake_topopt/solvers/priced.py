@@ -39,7 +39,7 @@ class Priced(Strategy[Course]):
         strategy="accelerated",
         abilities=frozenset({Ability.RESPONSES}),
         tolerance=1e-2,
-        stress_tolerance=5e-2,  # the peak keeps moving, and with it the residual
+        peak_tolerance=5e-2,  # the peak keeps moving, and with it the residual
         warm_up_steps=45,
         work=200,
         uses_tape=True,
