@@ -13,7 +13,7 @@ from ..errors import SolverError
 from .solver import Pairs, Pencil
 
 Tolerance = Callable[[np.ndarray], np.ndarray]  # from the eigenvalues, for each one's residual
-_REDUCTION = 0.3  # in the solves
+_REDUCTIONS = (0.3, 0.7)  # in the solves: for most, and for a mode that is only watched
 _MOST_ITERATIONS = 300
 _DEPENDENT = 1e-10
 
@@ -32,10 +32,11 @@ def followed_pairs(pencil: Pencil, start: np.ndarray, tolerance: Tolerance) -> P
         active = np.flatnonzero(lengths > 2 * passed[: len(values)])
         if is_last or not len(active):
             return Pairs(values, vectors.reshape(len(values), *shape))
-        new = np.array(
-            [pencil.solve(residuals[k].reshape(shape), _REDUCTION).ravel() for k in active]
-        )
-        is_small = abs(basis.row_products(new, residuals[active])) <= tolerance(values)[active] ** 2
+        allowed = tolerance(values)[active]
+        reductions = np.take(_REDUCTIONS, allowed > 0.13 * abs(values[active]))
+        forces = residuals[active].reshape(-1, *shape)
+        new = np.array([x.ravel() for x in map(pencil.solve, forces, reductions)])
+        is_small = abs(basis.row_products(new, residuals[active])) <= allowed**2
         passed[active], is_last = is_small * lengths[active], is_small.all()
     raise SolverError("the eigenvalues did not converge")
 

@@ -10,40 +10,39 @@ from typing import Any
 
 import numpy as np
 import ufl
-from firedrake import (
-    Constant,
-    Function,
-    TestFunction,
-    TrialFunction,
-    VectorFunctionSpace,
-    derivative,
-)
+from firedrake import Constant, Function, TestFunction, TrialFunction, derivative, interpolate
+from firedrake.interpolation import get_interpolator
 from ufl.core.expr import Expr
 
 from ..formulations import solid_stress
 from ..linear.arrays import multiply
-from ..materials import share
+from ..materials import VOIGT, share
 from ..model import Model, assembler
 from .modes import FREQUENCIES, Reading, buckling_factors
 
-_FAINT = 1e-3  # of the solid's stiffness: what is softer has neither mass nor stress
+# The share of the solid's stiffness below which mass and stress fade, and the power by which.
+_FAINT = (1e-3, 2)
+_FRINGE = (0.15, 4)  # of a part, whose outer nodes are all but free, and would buckle alone
 _CARRYING = (0.45, 0.65)  # the levels between which a node of the part comes to carry mass
 _UNCARRIED = 0.02  # where the carrying nodes weigh less than this, a point has no mass
 
 
 class Operator(ABC):
-    """B. Gradients are those of Σ xᵀ B x over `count` vectors that stand still."""
+    """B. Gradients are those of Σ xᵀ B x over vectors that stand still."""
 
     case: int | None = None  # the load case that it depends on
 
-    def __init__(self, model: Model, count: int) -> None:
+    def __init__(self, model: Model) -> None:
         self._model, self._body, self._spaces = model, model.body, model.body.spaces
-        self._phase, self._count = model.state.phase, count
+        self._phase = model.state.phase
         self._assemblers: dict[Function, Callable[[], Any]] = {}
 
     @abstractmethod
-    def _form(self, first: Expr, second: Expr) -> ufl.Form:
-        """Of two scalars, or of two stacks of them."""
+    def _products(self, first: Expr, second: Expr) -> Expr:
+        """The vector of those that the form is linear in, of two scalar fields."""
+
+    @abstractmethod
+    def _form(self, products: Expr) -> ufl.Form: ...
 
     @abstractmethod
     def reading(self) -> Reading:
@@ -66,22 +65,28 @@ class Operator(ABC):
     @cached_property
     def _assemble(self) -> Callable[[], Any]:
         space = self._spaces.phase
-        return assembler(self._form(TrialFunction(space), TestFunction(space)))
+        form = self._form(self._products(TrialFunction(space), TestFunction(space)))
+        # On hexahedra, TSFC's default mode factorises some forms of this kind into a wrong matrix.
+        return assembler(form, form_compiler_parameters={"mode": "vanilla"})
 
     @cached_property
-    def _stack(self) -> Function:
-        size = self._count * self._spaces.dimension
-        return Function(VectorFunctionSpace(self._spaces.mesh, "CG", 1, dim=size))
+    def _sampling(self) -> tuple[Function, Function, Callable[[], Function]]:
+        """A vector, a sum of such vectors' products at the Gauss points, and one term of that."""
+        vector = Function(self._spaces.displacement)
+        products = sum(self._products(component, component) for component in vector)
+        space = self._spaces.at_gauss_points(len(products))
+        interpolator = get_interpolator(interpolate(products, space))
+        return vector, Function(space), interpolator.assemble
 
     def _derivatives(self, vectors: np.ndarray, *functions: Function) -> list[np.ndarray]:
-        stacked = np.hstack(list(vectors))
-        self._stack.dat.data_wo[:] = np.pad(
-            stacked, [(0, 0), (0, len(self._stack) - stacked.shape[1])]
-        )
+        vector, products, sampled = self._sampling
+        products.zero()
+        for values in vectors:
+            vector.dat.data_wo[:] = values
+            products.dat.data[:] += sampled().dat.data_ro
         for function in functions:
             if function not in self._assemblers:
-                form = derivative(self._form(self._stack, self._stack), function)
-                self._assemblers[function] = assembler(form)
+                self._assemblers[function] = assembler(derivative(self._form(products), function))
         return [self._assemblers[function]().dat.data_ro.copy() for function in functions]
 
     @property
@@ -89,8 +94,9 @@ class Operator(ABC):
         """1 but in the void, where it falls faster than the stiffness. No mode then lives there."""
         law, phase = self._model.lagrangian.law, self._phase
         void = law(0 * phase)
-        squared = ((law(phase) - void) / (law(0 * phase + 1) - void)) ** 2
-        return (1 + _FAINT**2) * squared / (squared + _FAINT**2)
+        stiffness = (law(phase) - void) / (law(0 * phase + 1) - void)
+        faint, power = _FRINGE if self._model.lagrangian.of_part else _FAINT
+        return (1 + faint**power) * stiffness**power / (stiffness**power + faint**power)
 
 
 class Inertia(Operator):
@@ -100,21 +106,24 @@ class Inertia(Operator):
     rides on the inner ones: the shape functions are weighted, and scaled to add up to 1 again.
     """
 
-    def __init__(self, model: Model, count: int) -> None:
-        super().__init__(model, count)
+    def __init__(self, model: Model) -> None:
+        super().__init__(model)
         body = self._body
         self._carrying, self._inner = Function(self._spaces.phase), Function(self._spaces.phase)
         self._inner.dat.data[:] = (body.masses / body.nodal_masses) ** 2 + 1e-12
         points = body.conditions.point_masses
         self._points = 0.0 if points is None else points[:, None] / body.thickness
 
-    def _form(self, first: Expr, second: Expr) -> ufl.Form:
+    def _products(self, first: Expr, second: Expr) -> Expr:
+        return ufl.as_vector([first * second])
+
+    def _form(self, products: Expr) -> ufl.Form:
         body, phase = self._body, self._phase
         density = body.sections.density if body.sections else Constant(body.material.density)
         of_part = self._model.lagrangian.of_part
         amount = share(phase) if of_part else ufl.max_value(phase, 0) * self._presence
         sums = (self._carrying**2 + (_UNCARRIED * self._inner) ** 2) / (1 + _UNCARRIED**2)
-        return density * amount / sums * ufl.inner(first, second) * self._spaces.dx
+        return density * amount / sums * products[0] * self._spaces.dx
 
     def reading(self) -> Reading:
         return FREQUENCIES
@@ -147,15 +156,19 @@ class Prestress(Operator):
 
     case: int
 
-    def __init__(self, model: Model, count: int, case: int, limit: float | None) -> None:
-        super().__init__(model, count)
+    def __init__(self, model: Model, case: int, limit: float | None) -> None:
+        super().__init__(model)
         self.case, self._limit, self._modes = case, limit, Function(self._spaces.modes)
 
-    def _form(self, first: Expr, second: Expr) -> ufl.Form:
+    def _products(self, first: Expr, second: Expr) -> Expr:
+        dyad, pairs = ufl.outer(ufl.grad(first), ufl.grad(second)), VOIGT[self._spaces.dimension]
+        return ufl.as_vector([dyad[i, j] + (dyad[j, i] if i != j else 0) for i, j in pairs])
+
+    def _form(self, products: Expr) -> ufl.Form:
         lagrangian = self._model.lagrangian
         stress = solid_stress(self._spaces.strain(self._modes), lagrangian.stiffness)
-        stress *= lagrangian.law(self._phase) * self._presence
-        return -ufl.inner(ufl.dot(ufl.grad(first), stress), ufl.grad(second)) * self._spaces.dx
+        work = sum(stress[at] * products[k] for k, at in enumerate(VOIGT[self._spaces.dimension]))
+        return -lagrangian.law(self._phase) * self._presence * work * self._spaces.dx
 
     def reading(self) -> Reading:
         body, state = self._body, self._model.state

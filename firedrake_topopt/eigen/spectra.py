@@ -16,7 +16,7 @@ EXACT = 1e-6  # of a residual, relative to the largest eigenvalue
 _ORDER = 16  # of the norm that stands in for the largest eigenvalue
 _REFINED, _LOOSEST = 0.01, 0.1
 _GUARDS = 2  # beyond those that are reported, so that the last of them is not passed over
-_FOLLOWED = {"vibration": 4, "buckling": 8}
+_FOLLOWED = {"vibration": 4, "buckling": 6}
 
 
 class Spectrum:
@@ -106,9 +106,10 @@ class Spectrum:
     def gradients(self) -> list[np.ndarray]:
         """Of the logarithm of that, as the operator orders them."""
         (norm, shares), (values, vectors) = self._shares(), self.pairs
-        gradients = self.operator.gradients(np.sqrt(shares)[:, None, None] * vectors)
+        counted = np.flatnonzero(shares > self.accuracy**2 / 10)
+        gradients = self.operator.gradients(np.sqrt(shares[counted, None, None]) * vectors[counted])
         trial = Function(self._body.spaces.displacement)
-        for mode in np.flatnonzero(shares > self.accuracy**2 / 10):
+        for mode in counted:
             trial.dat.data_wo[:] = vectors[mode]
             softening = 2 * self._mechanics.residual_at(trial).by_phase
             gradients[0] += shares[mode] * values[mode] * softening
@@ -122,11 +123,10 @@ class Spectra(dict[int | None, Spectrum]):
     def of(cls, problem: Problem, model: Model, equilibrium: Equilibrium) -> "Spectra":
         spectra, limit = cls(), problem.buckling_limit
         if problem.vibrates:
-            count = _FOLLOWED["vibration"]
-            spectra[None] = Spectrum(Inertia(model, count), equilibrium, count)
+            spectra[None] = Spectrum(Inertia(model), equilibrium, _FOLLOWED["vibration"])
         for case in model.body.conditions.real_cases if limit else ():
-            count = _FOLLOWED["buckling"]
-            spectra[case] = Spectrum(Prestress(model, count, case, limit), equilibrium, count)
+            prestress = Prestress(model, case, limit)
+            spectra[case] = Spectrum(prestress, equilibrium, _FOLLOWED["buckling"])
         return spectra
 
     def modes(self) -> dict[int | None, Modes]:

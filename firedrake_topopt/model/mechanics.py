@@ -44,6 +44,7 @@ class Mechanics:
         self._condensed_at: object = None
         self._gridded_at: object = None
         self._evaluated_at: object = None
+        self._recovered_at: object = None
 
     @property
     def revision(self) -> object:
@@ -76,7 +77,10 @@ class Mechanics:
 
     def modes(self, case: int) -> Function:
         """Of the stress and the strain."""
-        return self.condensation.recover(self.state.displacements[case])
+        if self._recovered_at != (now := (self.revision, self.state.displacement_revision, case)):
+            self._modes = self.condensation.recover(self.state.displacements[case])
+            self._recovered_at = now
+        return self._modes.copy(deepcopy=True)
 
     def residual(self, case: int) -> Residual:
         """Of the cells alone, without loads and springs."""

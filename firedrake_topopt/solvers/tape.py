@@ -200,6 +200,8 @@ class EquilibriumBlock(DisplacementBlock):
         return sorted({k // 2 for k, value in enumerate(adj_inputs) if value is not None})
 
     def evaluate_adj_component(self, inputs: Any, adj_inputs: Any, *_: Any) -> Cofunction:
+        if not self.mechanics.has_own_terms and all(by is None for by in adj_inputs[1::2]):
+            return super().evaluate_adj_component(inputs, adj_inputs[::2])  # much quicker
         self.move_to(inputs[0])
         gradient = Cofunction(self.body.spaces.phase.dual())
         for case in self._used_cases(adj_inputs):
