@@ -4,10 +4,14 @@ use_directory_urls: false
 nav:
   - index.md
   - tutorial.md
+  - researchers.md
+  - gallery.md
+  - limits.md
   - problem-file.md
   - solids.md
   - meshes.md
   - manufacturing.md
+  - vibration.md
   - parameters.md
   - part.md
   - results.md

@@ -28,6 +28,7 @@ _BYTES_PER_NODE = {
 }
 # Without a matrix these count too: a mesh that is not extruded, the tape, each further case.
 _MESH_BYTES, _TAPE_BYTES, _CASE_BYTES = {2: 600, 3: 1500}, {2: 1000, 3: 3000}, {2: 300, 3: 400}
+_EIGENSOLVER_BYTES, _SPECTRUM_BYTES = 2000, 500  # for each direction of a node
 # A step's share of one core for each node.
 _SECONDS_PER_NODE = {2: 6e-6, 3: 3.5e-5}
 _MATRIX_FREE_SECONDS = {2: 2e-6, 3: 3e-6}
@@ -45,6 +46,7 @@ class Job:
     method: str  # "direct", "assembled" or MATRIX_FREE
     in_columns: bool  # on an extruded mesh
     ranks: int
+    spectra: int = 0  # one for vibration, and one for each load case that may buckle
 
     @property
     def seconds(self) -> float:
@@ -65,6 +67,8 @@ class Job:
             per_node += _MESH_BYTES[dimension] * (not self.in_columns)
             per_node += _TAPE_BYTES[dimension] * self.traits.uses_tape * self.cases
             per_node += _CASE_BYTES[dimension] * (self.cases - 1)
+        if self.spectra:
+            per_node += dimension * (_EIGENSOLVER_BYTES + self.spectra * _SPECTRUM_BYTES)
         return self.ranks * _BYTES_PER_RANK + self.nodes * per_node * self.traits.memory
 
 

@@ -133,6 +133,8 @@ def derive_parameters(
             fresh = 0  # a warm-up would melt the slab
         if design.objective == "frequency" and not problem.mass:
             fresh = 0  # it would part a span into stumps, since nothing holds material there
+        if problem.may_turn_to_foam:
+            fresh = 0
         warm_up = fresh if solver.warm_up_steps is None else solver.warm_up_steps
     given = design.model_dump(mode="json") | solver.model_dump(mode="json")
     if design.initial is None:

@@ -92,6 +92,11 @@ def prepare(
             f"size {placed.cell_size:.3g}: the interface will stick to the mesh. "
             "Widen it, or refine."
         )
+    if problem.may_turn_to_foam and not problem.limits_stress:
+        further.append(
+            "With only buckling to keep it stiff, the lightest design is a grey foam, and gives "
+            "no part. Add a limit on compliance or displacement."
+        )
     further += _beyond_the_solid(problem, model, modes)
     for warning in further:
         warn(warning)
@@ -155,7 +160,8 @@ class _Plan:
             method = estimates.MATRIX_FREE if free else "assembled"
         light = in_columns and method == estimates.MATRIX_FREE and not self.traits.uses_tape
         cases = len({load.case for load in self.problem.load}) or 1
-        return Job(dimension, nodes, cases, self.traits, method, light, self.comm.size)
+        spectra = self.problem.vibrates + cases * bool(self.problem.buckling_limit)
+        return Job(dimension, nodes, cases, self.traits, method, light, self.comm.size, spectra)
 
     def fits(self, job: Job) -> bool:
         return job.bytes <= self._available

@@ -42,6 +42,8 @@ def test_files_in_the_reference_pages_are_valid(tmp_path):
     )
     assert Problem.from_dict(tomllib.loads(problem)).design.constrains_volume
     assert Problem.from_dict(tables() | tomllib.loads(solver)).solver.petsc_options
+    modal = tomllib.loads(*blocks("docs/vibration.md", "toml"))
+    assert Problem.from_dict(tables() | modal, {"material.density": 1.0}).buckling_limit
     shutil.copy(EXAMPLES / "cantilever.toml", tmp_path)
     (tmp_path / "study.toml").write_text(*blocks("docs/studies.md", "toml"))
     assert len(Study.from_file(tmp_path / "study.toml").expand()) == 4

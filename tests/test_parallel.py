@@ -66,6 +66,8 @@ def problems(tmp_path_factory):
     found["tetrahedra"] = tables((1, 1, 1), iterative | tetrahedra)
     limit = {"displacement": 1.0, "where": {"x": 2.0}}
     found["limited"] = tables((16, 8), rich | {"limit": [limit], "design": {"objective": "volume"}})
+    modal = [{"frequency": 150.0}, {"buckling": 1.0}]
+    found["modes"] = tables((15, 9), iterative | {"limit": modal, "material.density": 2e3})
     found["sized"] = tables((24, 12), {"load": loads, "solver.linear_solver": "iterative"})
     (folder / "problems.json").write_text(json.dumps(found))
     for name, data in found.items():
@@ -89,9 +91,11 @@ def test_more_ranks_agree_with_one(problems, ranks):
         assert summary(many)["solid_compliance"] == pytest.approx(
             summary(one)["solid_compliance"], rel=1e-8
         )
-        for key in ("volume", "compliance", "displacement_max"):
-            expected = pytest.approx(summary(one)["part"][key], rel=0.03)
-            assert summary(many)["part"][key] == expected, name
+        for key in ("solid_frequencies", "solid_buckling_factors"):
+            assert summary(many).get(key) == pytest.approx(summary(one).get(key), rel=1e-4)
+        for key in ("volume", "compliance", "displacement_max", "frequencies"):
+            expected = pytest.approx(summary(one)["part"].get(key), rel=0.03)
+            assert summary(many)["part"].get(key) == expected, name
         for key in ("energy", "compliance", "perimeter", "von_mises_mean"):
             assert summary(many)[key] == pytest.approx(summary(one)[key], rel=3 * tolerance), name
         assert (

@@ -31,6 +31,7 @@ class Operator(ABC):
     """B. Gradients are those of Σ xᵀ B x over vectors that stand still."""
 
     case: int | None = None  # the load case that it depends on
+    matters_from = 0.0  # an eigenvalue below this need only be known roughly
 
     def __init__(self, model: Model) -> None:
         self._model, self._body, self._spaces = model, model.body, model.body.spaces
@@ -156,9 +157,10 @@ class Prestress(Operator):
 
     case: int
 
-    def __init__(self, model: Model, case: int, limit: float | None) -> None:
+    def __init__(self, model: Model, case: int, limit: float) -> None:
         super().__init__(model)
         self.case, self._limit, self._modes = case, limit, Function(self._spaces.modes)
+        self.matters_from = 0.5 / limit
 
     def _products(self, first: Expr, second: Expr) -> Expr:
         dyad, pairs = ufl.outer(ufl.grad(first), ufl.grad(second)), VOIGT[self._spaces.dimension]

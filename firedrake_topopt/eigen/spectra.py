@@ -59,7 +59,7 @@ class Spectrum:
         return self._reading.modes(self.pairs)
 
     def refined(self) -> Modes:
-        """The same from the followed ones. Beside a true void, Krylov-Schur's exact solves crawl."""
+        """The same from the followed ones. Beside a true void, SLEPc's exact solves crawl."""
         pencil, self._solved_at = self._pencil(), None
 
         def tolerance(values: np.ndarray) -> np.ndarray:
@@ -87,7 +87,7 @@ class Spectrum:
 
     def _tolerance(self, values: np.ndarray) -> np.ndarray:
         """A mode far below the largest counts for little, until it might rise to it."""
-        top = max(values.max(), self._reading.floor)
+        top = max(values.max(), self._reading.floor, self.operator.matters_from)
         loose = np.minimum(self.accuracy * (top / values.clip(top / 100)) ** _ORDER, _LOOSEST)
         return top * np.maximum(loose, self.accuracy)
 

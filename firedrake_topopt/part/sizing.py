@@ -21,6 +21,7 @@ from .true_limits import TrueLimits
 _CAUTIONS = (0.3, 30.0)
 _MOVE_LIMITS = (0.05, 0.15)  # in the last step, and in most
 _SOUND, _THICK = 0.63, 0.9  # the level that a member must reach inside, and that a thick one does
+_FELT = 0.35  # the level from which a member has stiffness to speak of
 _THICKENING = 0.2  # of the design around a frail member
 _MOST_TRIMMED = 0.03  # of the volume, in a step
 _MOST_TAKEN_UP = 0.06  # of the slack in a limit, in a step
@@ -162,8 +163,13 @@ class Sizing:
         idle = self._free & (self._average(stress) < _IDLE * mean) & (level > 0.3)
         idle &= not self._optimises_modes  # a brace carries nothing
         frail = (level > 0.48) & ~idle & (self._average(1.0 * (level > _SOUND)) < 0.01)
-        for _ in range(2):  # up to its joints, or it would hang on two necks
-            frail |= (self._average(1.0 * frail) > 0) & (level > 0.4) & (level < _SOUND) & ~idle
+        # Such a member counts for a little here, and is not in the part at all.
+        unseen = (level > _FELT) & ~idle & (self._average(1.0 * (level > 0.5), 2) == 0)
+        for members, least in ((frail, 0.4), (unseen, _FELT)):
+            for _ in range(2):  # up to its joints, or it would hang on two necks
+                near = self._average(1.0 * members) > 0
+                members |= near & (level > least) & (level < _SOUND) & ~idle
+        frail |= unseen
         if not body.total(idle | frail):
             return point
         raised = (2 * self._average(1.0 * frail)).clip(0, 1) * (point.design + _THICKENING)

@@ -257,6 +257,12 @@ class Problem(Table):
         return max((limit.buckling for limit in self.limit if limit.buckling), default=None)
 
     @property
+    def may_turn_to_foam(self) -> bool:
+        """A little material resists buckling best when it is spread thinly over the domain."""
+        stiff = any(limit.compliance or limit.displacement for limit in self.limit)
+        return self.design.objective == "volume" and bool(self.buckling_limit) and not stiff
+
+    @property
     def needs_loads(self) -> bool:
         static = self.design.objective not in ("frequency", "volume")
         return static or not all(limit.frequency for limit in self.limit)

@@ -32,6 +32,8 @@ _BRIEF = (
 _FURTHER = (
     "part_mass",
     "part_von_mises_max",
+    "part_frequency",
+    "part_buckling_factor",
     "displacement",
     "von_mises_max",
     "von_mises_mean",
@@ -83,6 +85,8 @@ def require_no_foreign_files(folder: Path) -> None:
 def _row(outcome: Outcome, varied: list[str], root: Path) -> dict[str, Any]:
     values = {"converged": False, **outcome.summary}
     values |= {f"part_{key}": value for key, value in (values.get("part") or {}).items()}
+    values["part_frequency"] = min(values.get("part_frequencies", []), default=None)
+    values["part_buckling_factor"] = min(values.get("part_buckling_factors", []), default=None)
     values["warnings"] = " ".join(values.get("warnings", []))
     if cost := values.get("parameters", {}).get("volume_cost"):
         rate = values["energy_rate"]
