@@ -78,7 +78,9 @@ def problems(tmp_path_factory):
 @pytest.mark.parametrize("ranks", [2, 3, 8])
 def test_more_ranks_agree_with_one(problems, ranks):
     folder, found = problems
-    names = {2: ["accelerated"], 3: list(found)[1:], 8: ["multigrid", "part of a grid"]}[ranks]
+    uneven = ["accelerated", "conditions", "coarse to fine", "tetrahedra"]
+    others = [name for name in found if name not in uneven]
+    names = {2: others, 3: uneven, 8: ["part of a grid"]}[ranks]
     done = python(ROOT / "tests/programs/optimize_all.py", folder, *names, ranks=ranks)
     assert done.returncode == 0, done.stderr
     for name in names:

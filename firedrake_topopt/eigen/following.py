@@ -37,7 +37,7 @@ def followed_pairs(pencil: Pencil, start: np.ndarray, tolerance: Tolerance) -> P
         forces = residuals[active].reshape(-1, *shape)
         new = np.array([x.ravel() for x in map(pencil.solve, forces, reductions)])
         is_small = abs(basis.row_products(new, residuals[active])) <= allowed**2
-        passed[active], is_last = is_small * lengths[active], is_small.all()
+        passed[active], is_last = is_small * lengths[active], bool(is_small.all())
     raise SolverError("the eigenvalues did not converge")
 
 

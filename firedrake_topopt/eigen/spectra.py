@@ -124,9 +124,10 @@ class Spectra(dict[int | None, Spectrum]):
         spectra, limit = cls(), problem.buckling_limit
         if problem.vibrates:
             spectra[None] = Spectrum(Inertia(model), equilibrium, _FOLLOWED["vibration"])
-        for case in model.body.conditions.real_cases if limit else ():
-            prestress = Prestress(model, case, limit)
-            spectra[case] = Spectrum(prestress, equilibrium, _FOLLOWED["buckling"])
+        if limit:
+            for case in model.body.conditions.real_cases:
+                prestress = Prestress(model, case, limit)
+                spectra[case] = Spectrum(prestress, equilibrium, _FOLLOWED["buckling"])
         return spectra
 
     def modes(self) -> dict[int | None, Modes]:

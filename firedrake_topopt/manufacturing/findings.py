@@ -2,7 +2,8 @@
 
 from typing import Any
 
-from ..problem.manufacturing import Manufacturing, unit
+from ..problem.manufacturing import Manufacturing
+from ..vectors import unit
 from . import cavities, extrusion, mould, printing, symmetry, thickness
 from .specimen import Finding, Specimen
 

@@ -6,7 +6,8 @@ from ..errors import ProblemError
 from ..model import Body
 from ..parallel import largest
 from ..problem import Problem
-from ..problem.manufacturing import Manufacturing, unit
+from ..problem.manufacturing import Manufacturing
+from ..vectors import unit
 from .raster import Raster
 from .specimen import axes_along
 from .stages import Mapped

@@ -9,7 +9,8 @@ from ..errors import ProblemError
 from ..model import Body
 from ..model.shares import UNDER_LOADS, held_nodes
 from ..problem import Problem
-from ..problem.manufacturing import Manufacturing, unit
+from ..problem.manufacturing import Manufacturing
+from ..vectors import unit
 from . import cavities, thickness
 from .extrusion import extruding
 from .frame import Frame

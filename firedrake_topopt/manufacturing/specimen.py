@@ -1,14 +1,13 @@
 """An exported part, to be measured."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from ..solids.skin import Skin
+from ..vectors import Holds
 
-Holds = Callable[[np.ndarray], np.ndarray]  # which of some points
 _MOST_VOXELS = 3e6
 
 

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from ..mesh.vectors import spatial
-from ..problem.manufacturing import Repeat, unit
+from ..problem.manufacturing import Repeat
+from ..vectors import spatial, unit
 from .specimen import Finding, Specimen
 
 Planes = Sequence[tuple[int, float]]

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..problem.where import AXES
+from ..vectors import circle_centre, spatial, unit
 from .selection import Selected
-from .vectors import circle_centre, spatial, unit
 
 _ROUNDNESS = 0.01  # how far a node may lie off the cylinder, over its radius
 _MOST_TAPER = 0.1  # of a normal along the axis

@@ -9,12 +9,12 @@ from scipy.sparse import coo_array
 from ..readers.record import MeshFile, Set, joined
 from ..readers.source import LineError
 from ..readers.statics import AtPoints, BodyLoad, Coupling, Pressure, Step
+from ..vectors import unit
 from .facets import facet_integrals
 from .groups import Grouping
 from .loads import couple, rotations
 from .second_order import SecondOrder
 from .supports import projectors
-from .vectors import unit
 
 _FIRM = 0.2  # the least share of a coupling's nodes that resist a direction which it holds
 _HINGED = "each of its nodes slides around the reference node by itself, so the part is softer"

@@ -4,9 +4,9 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from ..vectors import unit
 from .geometry import Geometry
 from .shapes import LINE, TRIANGLE, Shape
-from .vectors import unit
 
 Spans = Mapping[int, tuple[float, float]]
 

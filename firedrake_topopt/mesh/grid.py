@@ -9,10 +9,10 @@ from vtkmodules.vtkCommonDataModel import vtkCellArray, vtkStaticCellLocator, vt
 from vtkmodules.vtkFiltersCore import vtkProbeFilter
 from vtkmodules.vtkFiltersGeneral import vtkDataSetTriangleFilter
 
+from ..vectors import spatial
 from .geometry import Geometry
 from .nearest import nearest
 from .shapes import Shape, shape_of
-from .vectors import spatial
 
 
 def _cloud(coordinates: np.ndarray) -> Any:

@@ -10,12 +10,12 @@ from ..problem import Problem
 from ..problem.tables import Support
 from ..problem.where import AXES
 from ..solids.selection import select
+from ..vectors import unit
 from .cylinders import fitted_frames, frames_of
 from .geometry import Geometry
 from .loads import vector
 from .selection import Selected
 from .taken import Taken
-from .vectors import unit
 
 _SMOOTH = np.cos(np.radians(25))  # of a facet's normal to the mean at its node; else an edge
 _APART = 0.02  # two directions count as one below this eigenvalue, or about 11 degrees

@@ -12,10 +12,10 @@ from numpy.typing import ArrayLike
 from ..mesh.conditions import Conditions
 from ..mesh.geometry import Geometry, Lattice
 from ..mesh.nearest import nearest
-from ..mesh.vectors import spatial
 from ..problem.where import AXES
 from ..solids.skin import Skin, loops_of
 from ..solids.slicing import Pieces, lattice_around, sliced
+from ..vectors import spatial
 from .pictures import canvas, draw_faces, on_screen
 
 REGION_COLOURS = {"design space": "#e3e8ee", "kept solid": "#4f6d8f", "kept empty": "#f6d99a"}

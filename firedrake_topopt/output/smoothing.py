@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.sparse import coo_array
 
-from ..mesh.vectors import unit
+from ..vectors import unit
 
 _EVENING_PASSES, _BLURRING_PASSES, _FITTING_PASSES = 4, 2, 12
 

@@ -17,8 +17,8 @@ from ..mesh.facets import facet_normals
 from ..mesh.geometry import Geometry, components
 from ..mesh.grid import as_grid, attach, filtered, values_of
 from ..mesh.shapes import QUADRILATERAL
-from ..mesh.vectors import unit
 from ..solids.skin import loops_of
+from ..vectors import unit
 from .design import Design, Plane, softened
 from .marching import march
 from .smoothing import smoothed

@@ -11,7 +11,7 @@ from matplotlib import colormaps
 from ..mesh.conditions import Conditions
 from ..mesh.geometry import Geometry
 from ..mesh.loads import LoadCase
-from ..mesh.vectors import spatial
+from ..vectors import spatial
 from .design import Plane
 from .mode_pictures import mode_shapes
 from .pictures import STRESS_COLOURS, stress_scale

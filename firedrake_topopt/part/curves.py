@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.interpolate import insert, splprep
 
-from ..mesh.vectors import circle_centre, unit
+from ..vectors import circle_centre, unit
 
 _CORNER = np.radians(50)
 _STRAIGHT, _ROUND = 1e-6, 1e-4  # radians of a turn; a point's distance from a circle, by its radius

@@ -5,9 +5,9 @@ from collections.abc import Iterable
 import numpy as np
 
 from ..mesh.geometry import components
-from ..mesh.vectors import unit
 from ..solids.closing import neighbours, shells_of, sides_of, with_hollows
 from ..solids.skin import Skin, loops_of
+from ..vectors import unit
 
 _COPLANAR = 2e-6  # radians between two normals
 _HEAD = """ISO-10303-21;

@@ -6,6 +6,7 @@ from typing import Annotated, Any, Self
 import numpy as np
 from pydantic import BeforeValidator, Field, StrictBool, field_validator, model_validator
 
+from ..vectors import unit
 from .base import POSITIVE, Table, Whole
 from .units import Length, Number
 from .where import AXES
@@ -30,10 +31,6 @@ def _in_space(vector: Any) -> Any:
 
 
 Way = Annotated[tuple[Number, ...], BeforeValidator(_in_space)]
-
-
-def unit(way: Sequence[float]) -> np.ndarray:
-    return np.divide(way, np.linalg.norm(way))
 
 
 def _cosine(first: Sequence[float], second: Sequence[float]) -> float:

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..mesh.cylinders import Cylinder, fitted_cylinder
-from ..mesh.vectors import spatial, unit
+from ..vectors import spatial, unit
 from .closing import neighbours, sides_of
 from .skin import Skin
 

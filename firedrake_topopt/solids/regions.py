@@ -8,11 +8,11 @@ import numpy as np
 from ..mesh.geometry import Geometry
 from ..mesh.nearest import distances_up_to
 from ..problem.where import Selection
+from ..vectors import Holds
 from .reading import read_skin
 from .skin import Skin
 from .slicing import lattice_around, sliced
 
-Holds = Callable[[np.ndarray], np.ndarray]  # which of some points
 Fail = Callable[[str], NoReturn]
 
 

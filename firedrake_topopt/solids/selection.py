@@ -7,8 +7,8 @@ import numpy as np
 
 from ..mesh.geometry import Geometry, Group, components
 from ..mesh.selection import Selected, Wall
-from ..mesh.vectors import unit
 from ..problem.where import Selection
+from ..vectors import unit
 from .regions import facets_of_faces
 from .skin import Skin
 from .slicing import Pieces

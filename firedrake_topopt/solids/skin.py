@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..errors import ProblemError
-from ..mesh.vectors import unit
+from ..vectors import unit
 
 
 class Source(NamedTuple):

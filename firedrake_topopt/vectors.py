@@ -1,11 +1,15 @@
 """Small things to do with vectors."""
 
+from collections.abc import Callable, Sequence
+
 import numpy as np
 
+Holds = Callable[[np.ndarray], np.ndarray]  # which of some points
 
-def unit(vectors: np.ndarray) -> np.ndarray:
+
+def unit(vectors: np.ndarray | Sequence[float]) -> np.ndarray:
     """Zero stays zero."""
-    return vectors / np.linalg.norm(vectors, axis=-1, keepdims=True).clip(1e-300)
+    return np.divide(vectors, np.linalg.norm(vectors, axis=-1, keepdims=True).clip(1e-300))
 
 
 def spatial(vectors: np.ndarray) -> np.ndarray:
