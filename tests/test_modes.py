@@ -178,7 +178,7 @@ def test_a_strut_meets_limits_that_its_stiffest_design_misses(tmp_path):
     assert verified["compliance"] < 1.1 * plain["compliance"]
     for key in ("frequencies", "buckling_factors"):
         assert result.part[key][0] == pytest.approx(verified[key][0], rel=0.05)
-    assert (tmp_path / "modes.png").exists() and "Buckling" in (
+    assert (tmp_path / "modes.png").exists() and "verified modes" in (
         tmp_path / "report.html"
     ).read_text()
 
