@@ -5,6 +5,10 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
+from firedrake_topopt.readers.gmsh_session import started
+
 VOLUME_FRACTION = 0.4
 HERE = Path(__file__).parent
 EXAMPLES = HERE.parent / "firedrake_topopt" / "examples"
@@ -25,6 +29,20 @@ def cantilever(cells: Sequence[int]) -> dict[str, Any]:
         ],
         "design": {"volume_fraction": VOLUME_FRACTION},
     }
+
+
+def write_bored_block(path: Path, size: np.ndarray, bore: np.ndarray) -> None:
+    """The bore runs along z, and is given by its x, y and radius."""
+    gmsh, (x, y, radius) = started(path), bore
+    occ, unit = gmsh.model.occ, size[1]  # OpenCASCADE's tolerances are absolute
+    if len(size) == 2:
+        shapes = occ.addRectangle(0, 0, 0, *size / unit), occ.addDisk(x, y, 0, radius, radius)
+    else:
+        shapes = occ.addBox(0, 0, 0, *size / unit), occ.addCylinder(x, y, -1, 0, 0, 3, radius)
+    body, _ = occ.cut(*([(len(size), shape)] for shape in shapes))
+    occ.dilate(body, 0, 0, 0, unit, unit, unit)
+    occ.synchronize()
+    gmsh.write(str(path))
 
 
 _STEEL = {"young_modulus": 210e3, "poisson_ratio": 0.3}

@@ -1,4 +1,4 @@
-"""100 seeded, well-posed problems with nothing set but the volume fraction."""
+"""Seeded, well-posed problems on their defaults: plain, on solids, under rules and under limits."""
 
 import argparse
 import logging
@@ -11,9 +11,11 @@ import meshio
 import numpy as np
 
 import firedrake_topopt as topopt
+from benchmarks.problems import write_bored_block
+from firedrake_topopt import apart
 from firedrake_topopt.mesh.geometry import box
 
-COUNT = 100
+KINDS = ["plain"] * 100 + ["solid"] * 20 + ["rule"] * 20 + ["limit"] * 20  # by seed
 
 
 def _mesh(
@@ -35,6 +37,43 @@ def _mesh(
         corners = np.vstack([corners[:, [0, *pair, 6][: len(size) + 1]] for pair in fan])
     meshio.Mesh(points, [(name, corners)]).write(path)
     return {"file": str(path)}
+
+
+def _solid(
+    random: np.random.Generator, size: np.ndarray, cells: np.ndarray, path: Path
+) -> dict[str, Any]:
+    bore = random.uniform([0.4, 0.4, 0.1], [0.6, 0.6, 0.2]) * [size[0] / size[1], 1, 1]
+    apart.call(write_bored_block, path, size, bore)
+    fill = random.choice(["grid", "grid", "tetrahedra"])
+    return {"file": str(path), "cell_size": (size / cells).mean().item(), "fill": str(fill)}
+
+
+def _rule(random: np.random.Generator, size: np.ndarray, cells: np.ndarray) -> dict[str, Any]:
+    rules: list[dict[str, Any]] = [
+        {"min_thickness": 3.5 * (size / cells).max().item()},
+        {"build": "+y"},
+        {"mirror": {"y": size[1].item() / 2}},
+        *[{"draw": ["+z", "-z"]}, {"extrude": "+z"}, {"cavities": False}] * (len(size) == 3),
+    ]
+    return rules[random.integers(len(rules))]
+
+
+def _limited(random: np.random.Generator, problem: topopt.Problem) -> topopt.Problem:
+    """By what the solid body achieves."""
+    problem = problem.with_settings({"material.density": 10 ** random.uniform(-9, 4)})
+    solid = topopt.check(problem.with_settings({"limit": [{"frequency": 1}, {"buckling": 1e-9}]}))
+    share, factors = problem.design.volume_fraction, solid["solid_buckling_factors"]
+    stiff = {"compliance": solid["solid_compliance"] / share}
+    frequency = {"frequency": random.uniform(0.6, 0.9) * solid["solid_frequencies"][0]}
+    buckling = {"buckling": random.uniform(0.1, 0.3) * share**2 * min(factors, default=1)}
+    lightest = {"design": {"objective": "volume"}}
+    choices = [
+        {"limit": [frequency]},
+        {"limit": [buckling]},
+        {"limit": [stiff]} | lightest,
+        {"limit": [stiff, frequency, buckling]} | lightest,
+    ]
+    return problem.with_settings(choices[random.integers(len(choices))])
 
 
 def random_problem(seed: int, folder: Path) -> topopt.Problem:
@@ -69,8 +108,9 @@ def random_problem(seed: int, folder: Path) -> topopt.Problem:
     ]
     if random.random() < 0.2:
         loads.append({"body_force": [0, -scale / size.prod().item(), 0][:dimension], "case": "0"})
+    mesher, suffix = (_solid, "brep") if KINDS[seed] == "solid" else (_mesh, "vtu")
     tables = {
-        "mesh": _mesh(random, size, cells, folder / f"{seed}.vtu"),
+        "mesh": mesher(random, size, cells, folder / f"{seed}.{suffix}"),
         "material": {
             "young_modulus": 10 ** random.uniform(0, 11),
             "poisson_ratio": random.uniform(0, 0.45),
@@ -79,7 +119,10 @@ def random_problem(seed: int, folder: Path) -> topopt.Problem:
         "load": loads,
         "design": {"volume_fraction": random.uniform(0.25, 0.65)},
     }
-    return topopt.Problem.from_dict(tables)
+    if KINDS[seed] == "rule":
+        tables["manufacturing"] = _rule(random, size, cells)
+    problem = topopt.Problem.from_dict(tables)
+    return _limited(random, problem) if KINDS[seed] == "limit" else problem
 
 
 def verdict(
@@ -93,7 +136,7 @@ def verdict(
         return f"failed: {error}"
     if not result.converged:
         return f"failed: {result.stop_reason}"
-    if abs(result.volume_fraction - problem.design.volume_fraction) > 1e-8:
+    if (share := problem.design.volume_fraction) and abs(result.volume_fraction - share) > 1e-8:
         return "failed: the volume is off"
     if result.warnings:
         return f"warned: {' '.join(result.warnings)}"
@@ -106,7 +149,7 @@ def verdict(
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("seeds", nargs="*", type=int, default=range(COUNT))
+    parser.add_argument("seeds", nargs="*", type=int, default=range(len(KINDS)))
     parser.add_argument("--strategy")
     arguments = parser.parse_args()
     logging.getLogger("firedrake_topopt").setLevel(logging.ERROR)
@@ -115,7 +158,7 @@ if __name__ == "__main__":
         for number in arguments.seeds:
             problem = random_problem(number, Path(scratch))
             outcome = verdict(problem, arguments.strategy, Path(scratch, str(number)))
-            tally[outcome.partition(":")[0]] += 1
+            tally[f"{KINDS[number]}, {outcome.partition(':')[0]}"] += 1
             if outcome != "good":
                 print(number, outcome, flush=True)
     print(dict(tally))

@@ -4,6 +4,7 @@ import html
 import json
 import os
 import re
+import shutil
 import signal
 import subprocess
 import sys
@@ -135,17 +136,28 @@ def summary(folder):
     return json.loads((folder / "summary.json").read_text())
 
 
+def installed(program):
+    if not shutil.which(program):
+        pytest.skip(f"this system has no {program}")
+    return program
+
+
+def calculix(folder):
+    """What it prints for part.inp."""
+    done = finish(start(installed("ccx"), "part", cwd=folder))
+    assert "*ERROR" not in done.stdout, done.stdout
+    return (folder / "part.dat").read_text()
+
+
 def calculix_works(folder):
     """Twice the strain energy of each load case, for the part of the run there."""
     export(folder, inp=folder / "part.inp")
-    done = finish(start("ccx", "part", cwd=folder))
-    assert "*ERROR" not in done.stdout, done.stdout
-    energies = re.findall(r"total internal energy.*\s+(\S+)", (folder / "part.dat").read_text())
+    energies = re.findall(r"total internal energy.*\s+(\S+)", calculix(folder))
     return 2 * np.array(energies, float)
 
 
 def title_in_chromium(page):
     """Once its scripts have run."""
     flags = "--no-sandbox", "--disable-background-networking", f"--user-data-dir={page}.profile"
-    done = finish(start("chromium-headless-shell", *flags, "--dump-dom", page.as_uri()))
+    done = finish(start(installed("chromium-headless-shell"), *flags, "--dump-dom", page.as_uri()))
     return html.unescape(re.search("<title>(.*?)</title>", done.stdout)[1])

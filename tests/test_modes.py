@@ -8,7 +8,7 @@ import firedrake as fd
 import numpy as np
 import pytest
 from firedrake.adjoint import taylor_test
-from helpers import EXAMPLES, cantilever, finish, start, summary, write_mesh
+from helpers import EXAMPLES, calculix, cantilever, summary, write_mesh
 
 import firedrake_topopt as topopt
 from firedrake_topopt.mesh.geometry import Geometry, box
@@ -71,9 +71,7 @@ def test_a_bar_in_tension_does_not_buckle():
 
 def calculix_modes(folder):
     """The frequencies and the buckling factors that part.inp gives."""
-    done = finish(start("ccx", "part", cwd=folder))
-    assert "*ERROR" not in done.stdout, done.stdout
-    vibration, buckling = (folder / "part.dat").read_text().split("B U C K L I N G")
+    vibration, buckling = calculix(folder).split("B U C K L I N G")
     rows = re.findall(r"(?m)^ +\d+(?: +\S+E\S+){2} +(\S+E\S+) +\S+E\S+$", vibration)
     return np.array(rows, float), np.array(re.findall(r"(?m)^ +\d+ +(\S+E\S+)$", buckling), float)
 

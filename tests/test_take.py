@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from decks import BDF, BLOCK, INP, card, elements, line, nodes
-from helpers import calculix_works
+from helpers import calculix_works, installed
 
 import firedrake_topopt as topopt
 from benchmarks import calculix
@@ -239,6 +239,7 @@ def test_what_cannot_be_honoured_is_refused_by_name(tmp_path, words):
     "name", ["achtelg.inp", "beam10p.inp.gz", "beamd.inp.gz", "segment2.inp.gz", "planestress.inp"]
 )
 def test_total_forces_are_those_of_calculix(name):
+    installed("ccx")
     path = calculix.DECKS / name
     assert calculix.force_error(path, geometry_of(calculix.problem_of(path))) < 1e-6
 
