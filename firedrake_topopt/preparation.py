@@ -10,6 +10,7 @@ import numpy as np
 from mpi4py import MPI
 
 from . import estimates, guidelines
+from .eigen.advice import modal_warnings
 from .eigen.modes import Modes, listed
 from .eigen.solver import slepc
 from .eigen.spectra import Spectra
@@ -92,11 +93,7 @@ def prepare(
             f"size {placed.cell_size:.3g}: the interface will stick to the mesh. "
             "Widen it, or refine."
         )
-    if problem.may_turn_to_foam and not problem.limits_stress:
-        further.append(
-            "With only buckling to keep it stiff, the lightest design is a grey foam, and gives "
-            "no part. Add a limit on compliance or displacement."
-        )
+    further += modal_warnings(problem, modes)
     further += _beyond_the_solid(problem, model, modes)
     for warning in further:
         warn(warning)

@@ -161,11 +161,12 @@ def test_taylor_rates_at_double_eigenvalues():
 
 def strut(settings=None):
     coarse = {"mesh.cells": [20, 80], "limit": [{"buckling": 4.2}, {"frequency": "1 kHz"}]}
+    coarse["mass"] = [{"where": {"x": ["16 mm", "24 mm"], "y": "160 mm"}, "mass": "0.1 g"}]
     return topopt.Problem.from_file(EXAMPLES / "strut.toml", coarse | (settings or {}))
 
 
 def test_a_strut_meets_limits_that_its_stiffest_design_misses(tmp_path):
-    topopt.optimize(strut({"limit": []}), output=tmp_path / "plain")
+    topopt.optimize(strut({"limit": [], "mass": []}), output=tmp_path / "plain")
     plain = topopt.verify(tmp_path / "plain", modes=True)
     assert plain["buckling_factors"][0] < 0.55 * 4.2 and plain["frequencies"][0] < 550
 
@@ -215,6 +216,11 @@ def test_du_and_olhoffs_pinned_beam(tmp_path):
         ({"load": []}, "load"),
         ({"limit": [{"buckling": 2.0, "where": {"x": 0.0}}]}, "takes no where"),
         ({"mass": [{"where": {"x": 9.0}, "mass": 1.0}]}, r"mass\[0\]"),
+        (
+            {"mass": [{"where": {"x": 2.0, "y": 1.0}, "mass": 1.0}]}
+            | {"void": [{"where": {"x": [1.5, 2.5], "y": [0.7, 1]}}]},
+            "nothing can carry it",
+        ),
     ],
 )
 def test_refusals(settings, message):
@@ -222,9 +228,26 @@ def test_refusals(settings, message):
         topopt.check(bar([4.0, 1.0], [8, 2], settings=settings))
 
 
-def test_the_lightest_part_needs_more_than_a_buckling_limit():
-    found = topopt.check(bar([4.0, 1.0], [8, 2], settings={"design": {"objective": "volume"}}))
-    assert "grey foam" in found["warnings"][0]
+@pytest.mark.parametrize(
+    ("settings", "message"),
+    [
+        ({"design": {"objective": "volume"}, "limit": [{"buckling": 1.0}]}, "grey foam"),
+        ({"limit": [{"frequency": 4 * bending_frequency(4, 1)}]}, "Check the units"),
+        ({"limit": [{"buckling": 2 * euler(4, 1)}]}, "Even the solid body misses"),
+        ({"limit": [], "mass": [{"where": {"x": 4.0}, "mass": 1.0}]}, "may end up loose"),
+    ],
+)
+def test_warnings_before_the_run(settings, message):
+    (warning,) = topopt.check(bar([4.0, 1.0], [16, 4], settings=settings))["warnings"]
+    assert message in warning
+
+
+def test_a_grey_part_is_doubted_and_an_overloaded_one_too(tmp_path):
+    """Without lateral contraction the stress is uniform, and no layout forms."""
+    settings = {"material.poisson_ratio": 0.0, "limit": [{"buckling": 1e-3}]}
+    problem = bar([10.0, 1.0], [40, 4], -2e6 * euler(10, 1), settings)
+    result = topopt.optimize(problem.with_settings({"design.volume_fraction": 0.6}))
+    assert "sized design stays grey" in result.warnings[0] and "buckles at" in result.warnings[-1]
 
 
 def test_without_slepc_only_the_modes_are_lost(monkeypatch):

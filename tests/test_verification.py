@@ -195,3 +195,11 @@ def test_a_run_of_the_first_release_is_verified(tmp_path):
     found, stored = topopt.verify(folder), summary(folder)
     assert stored["solid_compliance"] < found["compliance"] < stored["compliance"]
     assert "<th>verified</th>" in (folder / "report.html").read_text()
+
+
+def test_a_repeated_part_on_a_mesh_of_triangles_is_verified(tmp_path):
+    settings = write_mesh(tmp_path / "m.vtu", distorted((24, 12), simplex=True, amount=0))
+    settings["manufacturing"] = {"repeat": {"center": [1.0, 0.5], "count": 2}}
+    result = topopt.optimize(cantilever(settings=settings), output=tmp_path)
+    verified = topopt.verify(tmp_path)["compliance"]
+    assert verified == pytest.approx(result.part["compliance"], rel=0.15)

@@ -99,7 +99,7 @@ def build_conditions(
         if not geometry.any_node(port * ~fixed):
             raise ProblemError("port.where: the supports hold it still")
     kept = _kept(problem, geometry) if for_design else np.full(len(fixed), np.nan)
-    masses = _point_masses(problem, geometry, fixed) if problem.mass else None
+    masses = _point_masses(problem, geometry, fixed, kept) if problem.mass else None
     cases = _working_cases(problem, geometry, load_cases(problem, geometry, masses), fixed, motions)
     places = [
         _limit_shares(limit, geometry, f"limit[{i}]") for i, limit in enumerate(problem.limit)
@@ -124,12 +124,16 @@ def build_conditions(
     return conditions
 
 
-def _point_masses(problem: Problem, geometry: Geometry, fixed: np.ndarray) -> np.ndarray:
+def _point_masses(
+    problem: Problem, geometry: Geometry, fixed: np.ndarray, kept: np.ndarray
+) -> np.ndarray:
     masses = np.zeros(len(geometry.points))
     for index, table in enumerate(problem.mass):
         place = select(geometry, table.where, f"mass[{index}]")
         if not geometry.any_node((shares := place.shares())[:, None] * ~fixed):
             place.fail("the supports hold it still")
+        if geometry.any_node(shares * (kept == 0)):
+            place.fail("it reaches into a [[void]], where nothing can carry it")
         masses += table.mass * shares
     return masses
 

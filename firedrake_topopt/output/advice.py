@@ -8,6 +8,7 @@ from .pieces import Pieces
 _MOST_LOAD_ON_VOID = 0.1
 _MOST_GREY = 0.5  # of the material
 _MOST_ENERGY_IN_VOID = 0.1
+_MOST_UNENCLOSED = 0.25  # of the volume
 
 
 def piece_warnings(body: Body, design: Pieces) -> list[str]:
@@ -37,6 +38,15 @@ def grey_warnings(body: Body, phase: np.ndarray) -> list[str]:
         f"The design stays grey: {grey / material:.0%} of its material has a phase "
         "below 0.9. Tighten solver.tolerance, narrow design.interface_width, or refine."
     ] * (grey > _MOST_GREY * material)
+
+
+def plateau_warnings(body: Body, level: np.ndarray, volume: float) -> list[str]:
+    """A sized field that lingers about ½ counts for another volume than its surface encloses."""
+    enclosed = body.total(body.masses * (0.5 + 10 * (level - 0.5)).clip(0, 1))
+    return [
+        "The sized design stays grey, so its estimate does not hold for the part. Under a uniform "
+        "stress no layout is better than another: narrow a load or a support, or keep a [[void]]."
+    ] * (abs(enclosed - volume) > _MOST_UNENCLOSED * volume)
 
 
 def void_warnings(share: float) -> list[str]:

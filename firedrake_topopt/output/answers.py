@@ -61,7 +61,7 @@ def answers(problem: Problem, part: dict[str, Any]) -> dict[str, str]:
         verdict = "met" if miss <= 0 else f"{how} by {miss:.1%}, which is tolerated"
         verdict = verdict if is_met(limit) else NOT_MET
         value, bound = (amount(limit[key], kind, has_units) for key in ("value", "limit"))
-        said[name] = f"{verdict}: {value}, or {ratio:.0%} of {bound}"
+        said[name] = f"{verdict}: {value}, or {ratio:.1%} of {bound}"
         if kind == "buckling" and ratio > 99:
             said[name] = f"met: over 99 times {bound}"
     for name, finding in part.get("manufacturing", {}).items():

@@ -23,7 +23,7 @@ def mode_shapes(surface: Surface) -> dict[str, np.ndarray]:
     }
 
 
-def modes_figure(surface: Surface) -> Figure | None:
+def modes_figure(surface: Surface, how: str) -> Figure | None:
     """Each over the part at rest, coloured by how far it moves."""
     if not (len(surface.triangles) and (shapes := mode_shapes(surface))):
         return None
@@ -42,5 +42,5 @@ def modes_figure(surface: Surface) -> Figure | None:
         axes.margins(0.02)
         axes.autoscale_view()
         axes.set_axis_off()
-        axes.set_title(title, fontsize=9, parse_math=False)
+        axes.set_title(f"{title}, {how}", fontsize=9, parse_math=False)
     return figure

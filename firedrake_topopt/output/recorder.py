@@ -140,7 +140,7 @@ class Recorder:
             "stress": pictures.stress_figure(surface, problem.has_units),
             "convergence": pictures.convergence_figure(history, parameters.tolerance, warm_up),
         }
-        if modes := modes_figure(surface):
+        if modes := modes_figure(surface, "estimated"):
             figures["modes"] = modes
         for name, figure in figures.items():
             pictures.save(figure, self.folder / f"{name}.png")

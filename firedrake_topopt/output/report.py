@@ -70,7 +70,7 @@ def add_verification(
     more = notices(found["warnings"])
     if found["compliance"]:
         more += _figure("verified stress", stress_figure(whole, problem.has_units))
-    if modes := modes_figure(whole):
+    if modes := modes_figure(whole, "verified"):
         more += _figure("verified modes", modes)
     block = _answers(
         problem, {"verified": found, "estimated": read_json(summary).get("part")}, more

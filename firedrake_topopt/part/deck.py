@@ -45,10 +45,24 @@ def _mesh(part: StoredPart, solid: Solid) -> Iterator[str]:
         yield from (f"*ELEMENT, TYPE=SPRING1, ELSET=SPRING{last}", f"{last}, {node + 1}")
         yield from (f"*SPRING, ELSET=SPRING{last}", str(axis + 1), _REAL(springs[node, axis]))
     yield from ("*ELSET, ELSET=EALL, GENERATE", f"1, {last}, 1")
-    if (masses := solid.conditions.point_masses) is not None:
-        for number, node in enumerate(np.flatnonzero(masses), last + 1):
-            yield from (f"*ELEMENT, TYPE=MASS, ELSET=MASS{number}", f"{number}, {node + 1}")
-            yield from (f"*MASS, ELSET=MASS{number}", _REAL(masses[node]))
+    yield from _masses(solid, last + 1)
+
+
+def _masses(solid: Solid, first_element: int) -> Iterator[str]:
+    """In 2D each is on a spare node, tied to its own, where CalculiX would fail on it."""
+    if (masses := solid.conditions.point_masses) is None:
+        return
+    points = solid.mesh.points
+    for count, node in enumerate(np.flatnonzero(masses)):
+        number, carrier = first_element + count, node + 1
+        if points.shape[1] == 2:
+            carrier = len(points) + len(_drivers(solid)) + 1 + count
+            yield from ("*NODE", ", ".join([str(carrier), *map(_REAL, points[node])]))
+            for axis in (1, 2):
+                yield from ("*EQUATION", "2", f"{carrier}, {axis}, 1., {node + 1}, {axis}, -1.")
+            yield from ("*BOUNDARY", f"{carrier}, 3, 3")
+        yield from (f"*ELEMENT, TYPE=MASS, ELSET=MASS{number}", f"{number}, {carrier}")
+        yield from (f"*MASS, ELSET=MASS{number}", _REAL(masses[node]))
 
 
 def _drivers(solid: Solid) -> list[int]:

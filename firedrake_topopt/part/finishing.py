@@ -11,7 +11,7 @@ from ..errors import SolverError
 from ..manufacturing.findings import stored
 from ..manufacturing.shaper import Manner
 from ..manufacturing.specimen import Finding
-from ..output.advice import grey_warnings, piece_warnings, void_warnings
+from ..output.advice import grey_warnings, piece_warnings, plateau_warnings, void_warnings
 from ..output.pieces import pieces_of
 from ..output.quantities import Quantities
 from ..prepared import Setup
@@ -79,8 +79,11 @@ def _finished(setup: Setup, may_size: bool, go_on: Callable[[int], bool], sternn
             if shaper
             else unsized(own.model, phi, volume)
         )
-    elif setup.parameters.objective == "volume":
-        volume = own.model.state.shares.volume(np.where(body.movable, level, body.conditions.kept))
+    else:
+        level = np.where(body.movable, level, body.conditions.kept)
+        if setup.parameters.objective == "volume":
+            volume = own.model.state.shares.volume(level)
+        warnings += plateau_warnings(body, level, volume)
     own.model.state.set_phase(level)
     own.model.penalty.assign(0)
     level = own.model.state.phi

@@ -67,13 +67,15 @@ def shapes_shown(
 
 
 def doubts(found: dict[str, Any]) -> list[str]:
-    """A warning for each rule or limit that they miss, and each limit with nothing to measure."""
+    """Of each rule or limit that they miss, each limit with nothing to measure, and buckling."""
     rules = found.get("manufacturing", {})
     broken = [
         f"The part breaks manufacturing.{k}: {fault(k, v)}."
         for k, v in rules.items()
         if not v["met"]
     ]
+    if (factor := min(found.get("buckling_factors", []), default=1)) < 1:
+        broken.append(f"The part buckles at {factor:.0%} of its load.")
     return broken + [
         f"The part misses {name} by {abs(limit['value'] / limit['limit'] - 1):.0%}."
         if limit["value"] or "at_least" in limit

@@ -1,6 +1,7 @@
 """The part in a run's folder, and what that run's checkpoint knows of its problem."""
 
 import logging
+from dataclasses import replace
 from functools import cached_property
 from itertools import count
 from pathlib import Path
@@ -176,6 +177,6 @@ class StoredPart:
         if geometry.skin:
             height = self._extractor.height_at(level, geometry.points)
         else:
-            height = Extractor(self.design).height(level)
+            height = Extractor(replace(self.design, rules=None)).height(level)  # on its own nodes
         stressed = [limit.von_mises is not None for limit in self.problem.limit]
         return solid_of(geometry, height, surface, conditions, stressed, self._manifest["symmetry"])
