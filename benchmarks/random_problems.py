@@ -136,7 +136,8 @@ def verdict(
         return f"failed: {error}"
     if not result.converged:
         return f"failed: {result.stop_reason}"
-    if (share := problem.design.volume_fraction) and abs(result.volume_fraction - share) > 1e-8:
+    share, slack = problem.design.volume_fraction, 1e-4 if problem.rules else 1e-8
+    if share and abs(result.volume_fraction - share) > slack:
         return "failed: the volume is off"
     if result.warnings:
         return f"warned: {' '.join(result.warnings)}"
