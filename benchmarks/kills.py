@@ -44,6 +44,10 @@ def _steps_taken(folder: Path) -> int:
     return max(path.read_bytes().count(b"\n") - 1, 0) if path.exists() else 0
 
 
+def _files_in(folder: Path) -> int:
+    return len(list((folder / "checkpoint").iterdir()))
+
+
 def _kill_after(command: list[str], folder: Path, step: int, delay: float) -> bool:
     """Returns whether the run was still going."""
     process = psutil.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
@@ -75,8 +79,7 @@ def trial(name: str, ranks: int, chance: random.Random) -> str:
         done = _steps_taken(broken)
         step = done + chance.randint(1, max(1, (reference["steps"] - done) // remaining))
         kills += _kill_after(command, broken, step, chance.uniform(0, step_seconds))
-        files = len(list((broken / "checkpoint").iterdir()))
-        in_a_write += files != 2 + ranks
+        in_a_write += _files_in(broken) != _files_in(whole)
     subprocess.run(command, capture_output=True, check=False)
     difference = abs(Checkpoint(whole).design()[1] - Checkpoint(broken).design()[1]).max()
     energies = [[row["energy"] for row in read_history(f / "history.csv")] for f in (whole, broken)]
