@@ -86,7 +86,7 @@ INLINE void interpolate(vec v[N])
 /* Of the weights of some cells: whether there are none, as in much of the box around a solid. */
 INLINE int is_empty(vec weights)
 {
-    const __typeof__(weights == 0) present = weights != 0;
+    __typeof__(weights == 0) present = weights != 0;
     __typeof__(present[0]) any = 0;
     for (int lane = 0; lane < LANES; lane++) any |= present[lane];
     return !any;
