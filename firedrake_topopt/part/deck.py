@@ -53,7 +53,7 @@ def _masses(solid: Solid, first_element: int) -> Iterator[str]:
     if (masses := solid.conditions.point_masses) is None:
         return
     points = solid.mesh.points
-    for count, node in enumerate(np.flatnonzero(masses)):
+    for count, node in enumerate(np.flatnonzero(masses).tolist()):
         number, carrier = first_element + count, node + 1
         if points.shape[1] == 2:
             carrier = len(points) + len(_drivers(solid)) + 1 + count
