@@ -49,7 +49,7 @@ def test_bad_input_exits_2_with_one_line(tmp_path, arguments, message):
 def test_every_example_is_listed_and_valid():
     names = [line.split()[0] for line in cli("example").stdout.splitlines()]
     assert sorted(names) == sorted(path.stem for path in EXAMPLES.glob("*.toml"))
-    assert all(Problem.from_file(EXAMPLES / f"{name}.toml").load for name in names)
+    assert all(Problem.from_file(EXAMPLES / f"{name}.toml").support for name in names)
 
 
 @pytest.mark.parametrize("missing", ["firedrake", "mpi4py"])
