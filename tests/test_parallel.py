@@ -94,10 +94,11 @@ def test_more_ranks_agree_with_one(problems, ranks):
             summary(one)["solid_compliance"], rel=1e-8
         )
         for key in ("solid_frequencies", "solid_buckling_factors"):
-            assert summary(many).get(key) == pytest.approx(summary(one).get(key), rel=1e-4)
+            expected = pytest.approx(summary(one).get(key, []), rel=1e-4)
+            assert summary(many).get(key, []) == expected, name
         for key in ("volume", "compliance", "displacement_max", "frequencies"):
-            expected = pytest.approx(summary(one)["part"].get(key), rel=0.03)
-            assert summary(many)["part"].get(key) == expected, name
+            expected = pytest.approx(summary(one)["part"].get(key, []), rel=0.03)
+            assert summary(many)["part"].get(key, []) == expected, name
         for key in ("energy", "compliance", "perimeter", "von_mises_mean"):
             assert summary(many)[key] == pytest.approx(summary(one)[key], rel=3 * tolerance), name
         assert (
