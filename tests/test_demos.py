@@ -33,6 +33,7 @@ def test_stiffness_laws(tmp_path):
     assert (tmp_path / "laws.png").exists()
 
 
+@pytest.mark.slow
 def test_sand_against_nand(tmp_path):
     rows = study("sand-vs-nand", tmp_path, grid=ONE_TOLERANCE)
     assert len({row["name"] for row in rows}) == 4
@@ -48,12 +49,14 @@ def test_formulations(tmp_path):
     assert energies["constraint from 1"] == pytest.approx(energies["constraint from 0.4"], rel=1e-6)
 
 
+@pytest.mark.slow
 def test_volume_sweep(tmp_path):
     rows = study("volume-sweep", tmp_path)
     assert np.all(np.diff([row["volume_fraction"] for row in rows[:5]]) > 0)
     assert [row["volume_fraction"] for row in rows[5:]] == pytest.approx([0.25, 0.4, 0.6])
 
 
+@pytest.mark.slow
 def test_load_sweep(tmp_path):
     volumes = [row["volume_fraction"] for row in study("load-sweep", tmp_path)]
     assert volumes[0] < volumes[1] < volumes[2] and volumes[3:] == pytest.approx([0.4] * 3)
@@ -67,6 +70,7 @@ def test_bridge_keeps_a_slab_thinner_than_its_cells():
     assert result.total_force == pytest.approx([0, 0, -150e6 * 44 * 8.8], abs=1)
 
 
+@pytest.mark.slow
 def test_bolted_arm_becomes_one_closed_part(tmp_path):
     script("bolted_arm", tmp_path)
     mesh, found = trimesh.load(tmp_path / "bolted-arm.stl"), summary(tmp_path / "run")
@@ -81,6 +85,7 @@ def test_stress_limit_holds_for_the_verified_part(tmp_path):
     assert 0.85 * 65 < peaks["limited"] < 1.15 * 65 < 0.88 * peaks["stiffest"]
 
 
+@pytest.mark.slow
 def test_uncertain_load_braces_the_column(tmp_path):
     means = json.loads(script("column", tmp_path))
     assert means["robust"] < 0.5 * means["nominal"]

@@ -18,7 +18,10 @@ def blocks(page, language):
     )
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/extending.md", "docs/studies.md"])
+@pytest.mark.parametrize(
+    "page",
+    ["README.md", pytest.param("docs/extending.md", marks=pytest.mark.slow), "docs/studies.md"],
+)
 def test_python_examples(tmp_path, page):
     small = (EXAMPLES / "cantilever.toml").read_text().replace("[120, 60]", "[16, 8]")
     (tmp_path / "cantilever.toml").write_text(small)

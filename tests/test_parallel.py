@@ -75,7 +75,7 @@ def problems(tmp_path_factory):
     return folder, found
 
 
-@pytest.mark.parametrize("ranks", [2, 3, 8])
+@pytest.mark.parametrize("ranks", [2, 3, pytest.param(8, marks=pytest.mark.slow)])
 def test_more_ranks_agree_with_one(problems, ranks):
     folder, found = problems
     uneven = ["accelerated", "conditions", "coarse to fine", "tetrahedra"]
