@@ -143,6 +143,18 @@ def test_coordinates_select_the_true_surface_or_interpolate(solids):
     )
 
 
+def test_an_edge_or_a_corner_of_tetrahedra_has_its_own_nodes_alone(solids):
+    geometry = cells_in(solids / "stack.step", 1.3, "tetrahedra")
+    low, high = geometry.bounds
+    hinge = place(geometry, x=low[0], z=low[2])
+    assert abs(geometry.points[hinge.nodes()] - low)[:, [0, 2]].max() < 1e-9
+    assert hinge.shares() @ geometry.points == pytest.approx([low[0], (low + high)[1] / 2, low[2]])
+    corner = place(geometry, x=low[0], y=low[1], z=low[2])
+    assert corner.shares() @ geometry.points == pytest.approx(low)
+    inner = geometry.points[place(geometry, x=7.1).nodes()]
+    assert np.ptp(inner[:, 1]) == pytest.approx(high[1] - low[1])
+
+
 def test_only_round_faces_are_cylinders(solids):
     def fixed(fix):
         support = [{"where": {"face": [1, 3, 5]}, "fix": [fix]}]

@@ -124,6 +124,21 @@ def test_a_plate_is_exported_with_true_bores_and_smooth_curves(solids, tmp_path,
     assert faces.count("Cylinder") == 4 and faces.count("Plane") < 15 < len(faces)
 
 
+def test_corners_of_a_solid_are_verified_as_soft_as_the_grid_has_them(tmp_path):
+    document = ezdxf.new()
+    document.modelspace().add_lwpolyline([(0, 0), (30, 0), (30, 20), (0, 20)], close=True)
+    document.saveas(path := tmp_path / "plate.dxf")
+    problem = on_solid(
+        path,
+        0.7,
+        {"design.volume_fraction": 0.6},
+        support=[{"where": {"x": x, "y": 0}} for x in (0, 30)],
+        load=[{"where": {"x": 30, "y": 20}, "force": [0, -1]}],
+    )
+    estimate = topopt.optimize(problem, output=tmp_path / "run").part["compliance"]
+    assert topopt.verify(tmp_path / "run")["compliance"] == pytest.approx(estimate, rel=0.05)
+
+
 def test_a_press_fit_is_lames(tmp_path):
     document = ezdxf.new()
     for radius in (5, 15):

@@ -168,9 +168,11 @@ class StoredPart:
             )
         geometry, (level, surface) = self.design.geometry, self._cut
         log.info("Meshing the part.")
+        grid_size = None
         if geometry.skin and geometry.is_cut:
             # The conditions go on the true faces anew, which checks the cut cells' too.
-            geometry = simplices_in(geometry.skin, _SIMPLEX * geometry.typical_cell_size)
+            grid_size = geometry.typical_cell_size
+            geometry = simplices_in(geometry.skin, _SIMPLEX * grid_size)
             conditions = build_conditions(self.problem, geometry, for_design=False)
         else:
             conditions = self._conditions()
@@ -179,4 +181,5 @@ class StoredPart:
         else:
             height = Extractor(replace(self.design, rules=None)).height(level)  # on its own nodes
         stressed = [limit.von_mises is not None for limit in self.problem.limit]
-        return solid_of(geometry, height, surface, conditions, stressed, self._manifest["symmetry"])
+        planes = self._manifest["symmetry"]
+        return solid_of(geometry, height, surface, conditions, stressed, planes, grid_size)

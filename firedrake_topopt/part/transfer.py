@@ -1,35 +1,24 @@
-"""The run's nodal conditions on the part's quadratic mesh.
-
-A force at a point or along a line would move a solid without bound. There the run's mesh stands
-for a small patch, so here such a node acts through a weighted mean over the nodes near it. The
-weights keep its resultant and its moment, and make the spot as soft as it is on the run's mesh.
-"""
+"""The run's nodal conditions on the part's quadratic mesh."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from itertools import combinations_with_replacement
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import coo_array, csr_array
+from scipy.sparse import csr_array
 
 from ..mesh.conditions import Conditions
 from ..mesh.geometry import Geometry, components
 from ..mesh.grid import sampled
 from ..mesh.nearest import nearest
-from ..mesh.notches import material_around
 from ..output.design import Plane
 from ..output.surface import Surface
 from .fitting import Fitted, fitted
+from .patches import Patches
 from .places import Place, place_of
 from .quadratic import Quadratic
 from .restraints import Restraints, Tie
 
-# In cells: the radius at which a patch is as soft as a node of the paper's element, measured on
-# solid blocks. A row for faces, lines and points (in 2D: lines and points), and a column for each
-# number of directions across them in which material lies on both sides.
-_RADII = np.array([[2.6, 0.7, 0.7, 0.7], [2.6, 0.7, 0.55, 0.55], [2.3, 1.2, 0.68, 0.5]])
-_ON_SIMPLICES = 1.4  # times as wide, since their nodes are stiffer
 _TOUCHING = -0.1  # the height from which a lone node belongs to the part
 _AFFORDABLE = 5000  # cells of the run in a 3D part, from which its mesh is the coarser one
 _FINEST = {2: 0.8, 3: 1.0}  # edge, in cells of the run
@@ -53,11 +42,13 @@ def solid_of(
     conditions: Conditions,
     stressed: list[bool],
     planes: Sequence[Plane] = (),
+    grid_size: float | None = None,
 ) -> Solid:
     """`stressed` tells for each limit whether it is on stress, or else on nodes' motion."""
     marks = _marks(conditions, stressed)
     places = [place_of(geometry, mark) for mark in marks.values()]
-    sizes = _sizes(geometry, height, places, any(stressed))
+    patches = Patches(geometry, grid_size)
+    sizes = _sizes(geometry, height, places, patches, any(stressed))
     mirrors, fine = None, np.quantile(geometry.node_sizes, 0.1)
     if geometry.skin:
         gaps = [abs(geometry.points[:, axis] - position) for axis, position in planes]
@@ -66,7 +57,7 @@ def solid_of(
     faces = surface.rim() if geometry.dimension == 2 else surface.triangles
     quadratic = Quadratic.of(mesh.geometry).bent_onto(surface.points, faces, mesh)
     named = dict(zip(marks, zip(places, mesh.fills, mesh.covers, strict=True), strict=True))
-    return _Transfer(geometry, height, mesh, quadratic, named).solid(conditions, stressed)
+    return _Transfer(geometry, height, mesh, quadratic, patches, named).solid(conditions, stressed)
 
 
 def _marks(conditions: Conditions, stressed: list[bool]) -> dict[str, np.ndarray]:
@@ -80,7 +71,9 @@ def _marks(conditions: Conditions, stressed: list[bool]) -> dict[str, np.ndarray
     return marks | {name: v.reshape(len(v), -1).any(axis=1) for name, v in spread.items()}
 
 
-def _sizes(geometry: Geometry, height: np.ndarray, places: list[Place], fine: bool) -> np.ndarray:
+def _sizes(
+    geometry: Geometry, height: np.ndarray, places: list[Place], patches: Patches, fine: bool
+) -> np.ndarray:
     """Of the edges. Quadratic cells may be larger than the run's, but not around a lone node."""
     dimension, own = geometry.dimension, geometry.node_sizes
     cells = np.sum(geometry.node_volumes / own**dimension, where=height > 0)
@@ -91,24 +84,9 @@ def _sizes(geometry: Geometry, height: np.ndarray, places: list[Place], fine: bo
     )
     for lone in (place.lone for place in places if len(place.lone)):
         gaps, owners = nearest(geometry.points[lone], geometry.points)
-        radii = _patches(geometry, lone)[0][owners]
+        radii = patches.extents(lone)[0][owners]
         sizes = np.minimum(sizes, np.minimum(radii / 2, finest) + 0.4 * (gaps - radii).clip(0))
     return sizes
-
-
-def _patches(geometry: Geometry, lone: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Each lone node's radius, and what projects onto the line or face that it lies in, if any."""
-    centres, sizes = geometry.points[lone], geometry.node_sizes[lone]
-    along = []
-    for centre, size in zip(centres, sizes, strict=True):
-        others = (centres - centre) / size
-        others = others[np.linalg.norm(others, axis=1) < 1.6]
-        along.append(np.linalg.pinv(others, rcond=0.3) @ others)
-    walls = -np.log2(material_around(geometry, lone).clip(0.01))
-    across = np.rint(geometry.dimension - np.trace(along, axis1=1, axis2=2)).astype(int).clip(1)
-    if geometry.shape.is_simplex:
-        sizes = _ON_SIMPLICES * sizes
-    return sizes * _RADII[across - 1, np.rint(across - walls).astype(int).clip(0)], np.array(along)
 
 
 class _Transfer:
@@ -118,11 +96,12 @@ class _Transfer:
         height: np.ndarray,
         mesh: Fitted,
         quadratic: Quadratic,
+        patches: Patches,
         places: dict[str, tuple[Place, np.ndarray, np.ndarray]],
     ) -> None:
         """Each of the `places` comes with the new cells that it fills and facets that it covers."""
         self._old, self._height, self._sizes = geometry, height, geometry.node_sizes
-        self._mesh, self._new, self._places = mesh, quadratic, places
+        self._mesh, self._new, self._patches, self._places = mesh, quadratic, patches, places
 
     def solid(self, given: Conditions, stressed: list[bool]) -> Solid:
         restraints = self._restraints(given)
@@ -267,43 +246,10 @@ class _Transfer:
         return 1.0 * (sampled(self._old, 1.0 * (shares > 0), self._new.points)[0] > 0.99)
 
     def _means(self, lone: np.ndarray) -> csr_array:
-        """A row of weights for each lone node. No two rows share a node."""
-        points, rows = self._new.points, []
-        if not len(lone):
-            return csr_array((0, len(points)))
-        centres, (radii, along) = self._old.points[lone], _patches(self._old, lone)
-        gaps, owners = nearest(centres, points)
-        near = np.flatnonzero(gaps < radii[owners] + self._sizes[lone][owners])
-        for index, (centre, radius) in enumerate(zip(centres, radii, strict=True)):
-            nodes = near[owners[near] == index]
-            offsets = (points[nodes] - centre) / radius
-            # Along a line or a face, its nodes' patches merge into one.
-            offsets -= offsets @ along[index]
-            within = np.linalg.norm(offsets, axis=1) < 1
-            nodes, offsets = nodes[within], offsets[within]
-            if not len(nodes):
-                nodes, offsets = nearest(points, centre[None])[1], 0 * centre[None]
-            is_corner = nodes < len(self._new.straight.points)
-            rows.append(
-                (_fit_at_origin(offsets, np.where(is_corner, 0.3, 1)), 0 * nodes + index, nodes)
-            )
-        weights, *where = map(np.concatenate, zip(*rows, strict=True))
-        return coo_array((weights, where), shape=(len(lone), len(points))).tocsr()
+        return self._patches.means(lone, self._new)
 
 
 def _positive(amounts: np.ndarray) -> np.ndarray:
     """With the same sum in each column. A patch has negative weights too."""
     sums = abs(amounts).sum(axis=0)
     return abs(amounts) * amounts.sum(axis=0) / np.where(sums > 0, sums, 1)
-
-
-def _fit_at_origin(offsets: np.ndarray, trust: np.ndarray) -> np.ndarray:
-    """The weights that give a least-squares parabola's value there, from points in a unit ball."""
-    ones = np.insert(offsets, 0, 1, axis=1)
-    pairs = np.array(list(combinations_with_replacement(range(ones.shape[1]), 2)))
-    basis = ones[:, pairs].prod(axis=2)
-    weighted = (trust * (1 - (offsets**2).sum(axis=1)).clip(1e-3) ** 2)[:, None] * basis
-    gram = basis.T @ weighted
-    # Where few points leave the curvature open, it is held at 0.
-    gram += gram[0, 0] * np.diag(np.where(pairs[:, 0] > 0, 1e-5, 1e-9) * (pairs[:, 1] > 0))
-    return weighted @ np.linalg.solve(gram, np.eye(len(gram))[0])

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from ..mesh.geometry import Geometry, Group, components
+from ..mesh.nearest import nearest
 from ..mesh.selection import Selected, Wall
 from ..problem.where import Selection
 from ..vectors import unit
@@ -15,6 +16,7 @@ from .slicing import Pieces
 
 _BEYOND_RIM = 0.67  # of a cell, from a node to the middle of its part of a face
 _BULGE = 0.25  # of a cell, by which a curved face may stand out of its facets' bounds
+_COVERED = 1.5  # cells, from the nodes in a place to all that are near it
 _GRAZED = 0.01  # of the largest face's part in a round shape
 
 
@@ -66,7 +68,7 @@ class _OnSolid(Selected):
         sizes = geometry.node_sizes[:, None] * 1.5
         if geometry.is_cut:
             sizes = geometry.like_first_cell.spacing[axes]
-        closeness = (1 - abs(points[:, axes] - positions) / sizes).clip(0)
+        closeness = (1 - abs(points[:, axes] - positions) / sizes).clip(0).round(9)
         points[:, axes] = positions
         low, high = geometry.bounds + np.multiply(_BULGE * geometry.typical_cell_size, [[-1], [1]])
         within = self.contains(points, geometry.tolerance) & ((points > low) & (points < high)).all(
@@ -78,14 +80,24 @@ class _OnSolid(Selected):
         return self._closeness.min(axis=1) >= 0.5
 
     @cached_property
+    def _has_own_nodes(self) -> bool:
+        """As a corner or an edge of the solid has. A few may lie in a place by chance."""
+        points, exact, near = self.geometry.points, self._exact_nodes(), self._nearest_nodes()
+        if not exact.any():
+            return False
+        gaps = nearest(points[exact], points[near])[0] / self.geometry.node_sizes[near]
+        return bool((gaps < _COVERED).all())
+
+    @cached_property
     def node_mask(self) -> np.ndarray:
         exact = self._exact_nodes()
-        few = len(self._planes) < self.geometry.dimension and not self.surface_weights()[0].any()
-        return self._nearest_nodes() if self._planes and (few or not exact.any()) else exact
+        if not self._planes or self._has_own_nodes:
+            return exact
+        return exact if exact.any() and self.surface_weights()[0].any() else self._nearest_nodes()
 
     def _edge_weights(self) -> np.ndarray:
         geometry = self.geometry
-        if not self._planes:
+        if not self._planes or self._has_own_nodes and not geometry.is_cut:
             return super()._edge_weights()
         return self._closeness.prod(axis=1) * self._thickness(geometry)
 
