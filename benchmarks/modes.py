@@ -7,9 +7,9 @@ from pathlib import Path
 from typing import Any
 
 from .processes import launcher, measure, optimise
+from .suite_problems import STEEL
 
 RESULTS = Path("results/modes")
-_STEEL = {"young_modulus": 210e3, "poisson_ratio": 0.3, "density": 7.85e-9}
 _BEAMS = {"pinned": ({"y": 0.5}, 174.7), "clamped": ({}, 456.4)}  # the published best, in rad/s
 _PARTS = {
     "column": {
@@ -54,7 +54,7 @@ def beam(name: str) -> None:
 
 
 def limited(name: str) -> None:
-    tables = _PARTS[name] | {"material": _STEEL}
+    tables = _PARTS[name] | {"material": STEEL | {"density": 7.85e-9}}
     plain = verified(tables, name)
     for kind, key in _LIMITED.items():
         limit = 2 * plain[key][0]

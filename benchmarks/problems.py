@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from benchmarks.suite_problems import STEEL
 from firedrake_topopt.readers.gmsh_session import started
 
 VOLUME_FRACTION = 0.4
@@ -45,12 +46,11 @@ def write_bored_block(path: Path, size: np.ndarray, bore: np.ndarray) -> None:
     gmsh.write(str(path))
 
 
-_STEEL = {"young_modulus": 210e3, "poisson_ratio": 0.3}
 _BOXES = {
     # Light, with odd cell counts, on two strips.
     "beam": {
         "mesh": {"size": [300.0, 100.0, 100.0], "cells": [105, 35, 35]},
-        "material": _STEEL,
+        "material": STEEL,
         "support": [
             {"where": {"x": [0.0, 15.0], "z": 0.0}},
             {"where": {"x": [285.0, 300.0], "z": 0.0}, "fix": ["y", "z"]},
@@ -63,7 +63,7 @@ _BOXES = {
     # Twisted and bent, on cells with unequal edges.
     "tower": {
         "mesh": {"size": [50.0, 50.0, 120.0], "cells": [40, 40, 80]},
-        "material": _STEEL,
+        "material": STEEL,
         "support": [{"where": {"z": 0.0}}],
         "load": [
             {"where": {"x": [15.0, 35.0], "y": [15.0, 35.0], "z": 120.0}, "moment": [0, 0, 1e5]},

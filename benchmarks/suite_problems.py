@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 
 Tables = dict[str, Any]
-_STEEL = {"young_modulus": 210e3, "poisson_ratio": 0.3}
+STEEL = {"young_modulus": 210e3, "poisson_ratio": 0.3}
 
 
 def _problem(mesh: Tables, fraction: float, supports: list[Tables], *loads: Tables) -> Tables:
     return {
         "mesh": mesh,
-        "material": _STEEL,
+        "material": STEEL,
         "support": supports,
         "load": list(loads),
         "design": {"volume_fraction": fraction},

@@ -98,18 +98,18 @@ def volume_constraint(phase: Expr, multiplier: Constant, fraction: Constant) -> 
 
 def elastic_energy(strain: Expr, stiffness: Expr, elasticity: Expr) -> Expr:
     """½ f(φ) ε : C : ε, with C as a Voigt matrix."""
-    voigt = _in_voigts_order(strain)
+    voigt = in_voigts_order(strain)
     return stiffness / 2 * dot(voigt, dot(elasticity, voigt))
 
 
 def solid_stress(strain: Expr, elasticity: Expr) -> Expr:
     """C : ε."""
-    pairs, stress = VOIGT[strain.ufl_shape[0]], dot(elasticity, _in_voigts_order(strain))
+    pairs, stress = VOIGT[strain.ufl_shape[0]], dot(elasticity, in_voigts_order(strain))
     axes = range(strain.ufl_shape[0])
     return as_matrix([[stress[pairs.index((min(i, j), max(i, j)))] for j in axes] for i in axes])
 
 
-def _in_voigts_order(strain: Expr) -> Expr:
+def in_voigts_order(strain: Expr) -> Expr:
     return as_vector([strain[i, j] * (1 if i == j else 2) for i, j in VOIGT[strain.ufl_shape[0]]])
 
 

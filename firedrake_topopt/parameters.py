@@ -21,7 +21,7 @@ class Traits:
     optimizer: str | None = None
     abilities: frozenset[Ability] = frozenset()
     tolerance: float  # the defaults
-    peak_tolerance: float | None = None  # under a stress limit, if that differs
+    peak_tolerance: float | None = None  # for goals of stress, frequency or buckling, if it differs
     warm_up_steps: int = 0  # 0 if it has no warm-up
     starts_coarse: bool = False  # can take some of them on a coarser grid
     options_prefix: str | None = None  # of its own solver, in solver.petsc_options

@@ -49,7 +49,8 @@ def test_bad_input_exits_2_with_one_line(tmp_path, arguments, message):
 def test_every_example_is_listed_and_valid():
     names = [line.split()[0] for line in cli("example").stdout.splitlines()]
     assert sorted(names) == sorted(path.stem for path in EXAMPLES.glob("*.toml"))
-    assert all(Problem.from_file(EXAMPLES / f"{name}.toml").support for name in names)
+    problems = [Problem.from_file(EXAMPLES / f"{name}.toml") for name in names]
+    assert all(problem.support and (problem.load or problem.mass) for problem in problems)
 
 
 @pytest.mark.parametrize("missing", ["firedrake", "mpi4py"])

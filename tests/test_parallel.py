@@ -75,12 +75,21 @@ def problems(tmp_path_factory):
     return folder, found
 
 
-@pytest.mark.parametrize("ranks", [2, 3, pytest.param(8, marks=pytest.mark.slow)])
-def test_more_ranks_agree_with_one(problems, ranks):
+UNEVEN = ["accelerated", "conditions", "coarse to fine", "tetrahedra"]
+
+
+@pytest.mark.parametrize(
+    "ranks, names",
+    [
+        (2, None),
+        (3, UNEVEN),
+        pytest.param(3, None, marks=pytest.mark.slow),
+        pytest.param(8, ["multigrid", "part of a grid"], marks=pytest.mark.slow),
+    ],
+)
+def test_more_ranks_agree_with_one(problems, ranks, names):
     folder, found = problems
-    uneven = ["accelerated", "conditions", "coarse to fine", "tetrahedra"]
-    others = [name for name in found if name not in uneven]
-    names = {2: others, 3: uneven, 8: ["part of a grid"]}[ranks]
+    names = names or [name for name in found if name not in UNEVEN]
     done = python(ROOT / "tests/programs/optimize_all.py", folder, *names, ranks=ranks)
     assert done.returncode == 0, done.stderr
     for name in names:

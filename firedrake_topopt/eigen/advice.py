@@ -21,8 +21,8 @@ def modal_warnings(problem: Problem, solid: Mapping[int | None, Modes]) -> list[
                 f"limit[{index}].frequency is {gain:.3g} times the solid body's, and hardly within "
                 "reach. Check the units of the density and of any mass."
             )
-    tuned = problem.design.objective == "frequency" or any(each.frequency for each in problem.limit)
-    if problem.mass and not (tuned or any(load.gravity for load in problem.load)):
+    is_held = problem.optimises_frequency or any(load.gravity for load in problem.load)
+    if problem.mass and not is_held:
         warnings.append(
             "Nothing makes the design hold a [[mass]], which may end up loose. Limit the "
             "frequency, or add gravity."

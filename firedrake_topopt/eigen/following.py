@@ -14,6 +14,7 @@ from .solver import Pairs, Pencil
 
 Tolerance = Callable[[np.ndarray], np.ndarray]  # from the eigenvalues, for each one's residual
 _REDUCTIONS = (0.3, 0.7)  # in the solves: for most, and for a mode that is only watched
+_WATCHED = 0.13  # such a mode's residual may be above this share of its eigenvalue
 _MOST_ITERATIONS = 300
 _DEPENDENT = 1e-10
 
@@ -33,7 +34,7 @@ def followed_pairs(pencil: Pencil, start: np.ndarray, tolerance: Tolerance) -> P
         if is_last or not len(active):
             return Pairs(values, vectors.reshape(len(values), *shape))
         allowed = tolerance(values)[active]
-        reductions = np.take(_REDUCTIONS, allowed > 0.13 * abs(values[active]))
+        reductions = np.take(_REDUCTIONS, allowed > _WATCHED * abs(values[active]))
         forces = residuals[active].reshape(-1, *shape)
         new = np.array([x.ravel() for x in map(pencil.solve, forces, reductions)])
         is_small = abs(basis.row_products(new, residuals[active])) <= allowed**2

@@ -14,7 +14,7 @@ from firedrake import Constant, Function, TestFunction, TrialFunction, derivativ
 from firedrake.interpolation import get_interpolator
 from ufl.core.expr import Expr
 
-from ..formulations import solid_stress
+from ..formulations import in_voigts_order, solid_stress
 from ..linear.arrays import multiply
 from ..materials import VOIGT, share
 from ..model import Model, assembler
@@ -163,8 +163,7 @@ class Prestress(Operator):
         self.matters_from = 0.5 / limit
 
     def _products(self, first: Expr, second: Expr) -> Expr:
-        dyad, pairs = ufl.outer(ufl.grad(first), ufl.grad(second)), VOIGT[self._spaces.dimension]
-        return ufl.as_vector([dyad[i, j] + (dyad[j, i] if i != j else 0) for i, j in pairs])
+        return in_voigts_order(ufl.sym(ufl.outer(ufl.grad(first), ufl.grad(second))))
 
     def _form(self, products: Expr) -> ufl.Form:
         lagrangian = self._model.lagrangian

@@ -53,10 +53,11 @@ def _masses(solid: Solid, first_element: int) -> Iterator[str]:
     if (masses := solid.conditions.point_masses) is None:
         return
     points = solid.mesh.points
+    first_spare = len(points) + len(_drivers(solid)) + 1
     for count, node in enumerate(np.flatnonzero(masses).tolist()):
         number, carrier = first_element + count, node + 1
         if points.shape[1] == 2:
-            carrier = len(points) + len(_drivers(solid)) + 1 + count
+            carrier = first_spare + count
             yield from ("*NODE", ", ".join([str(carrier), *map(_REAL, points[node])]))
             for axis in (1, 2):
                 yield from ("*EQUATION", "2", f"{carrier}, {axis}, 1., {node + 1}, {axis}, -1.")

@@ -31,7 +31,7 @@ class TrueLimits:
         state.restore(penalised)
         for limit, asked in zip(self._goals.limits, self._asked, strict=True):
             truth = asked.measured(solution) / _AIM ** asked.kind.sign()
-            limit.calibrate(truth, 1.0 if asked.kind.is_smooth or asked.kind.is_kept_up else 0.6)
+            limit.calibrate(truth, 0.6 if asked.kind.is_noisy else 1.0)
         return self._cost(self._miss(solution))
 
     def just_met(self, raised: Callable[[float], np.ndarray]) -> np.ndarray:

@@ -239,8 +239,7 @@ class Problem(Table):
     @property
     def vibrates(self) -> bool:
         """Whether its natural frequencies are of interest."""
-        limited = any(limit.frequency for limit in self.limit)
-        return limited or bool(self.mass) or self.design.objective == "frequency"
+        return self.optimises_frequency or bool(self.mass)
 
     @property
     def has_modes(self) -> bool:
@@ -248,9 +247,12 @@ class Problem(Table):
         return self.vibrates or bool(self.buckling_limit)
 
     @property
+    def optimises_frequency(self) -> bool:
+        return self.design.objective == "frequency" or any(limit.frequency for limit in self.limit)
+
+    @property
     def optimises_modes(self) -> bool:
-        limited = any(limit.frequency or limit.buckling for limit in self.limit)
-        return limited or self.design.objective == "frequency"
+        return self.optimises_frequency or bool(self.buckling_limit)
 
     @property
     def buckling_limit(self) -> float | None:

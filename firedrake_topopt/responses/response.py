@@ -54,6 +54,7 @@ class Response:
     is_magnitude: ClassVar[bool] = True  # always positive, so that its logarithm can be bounded
     sums_cases: ClassVar[bool] = False  # otherwise, as a limit, it holds in each case alone
     is_smooth: ClassVar[bool] = True  # otherwise it stands in for a peak
+    is_noisy: ClassVar[bool] = False  # on the true part, so that one look there counts for less
     needs_modes: ClassVar[bool] = False  # of the stress or the strain
     is_kept_up: ClassVar[bool] = False  # otherwise a limit on it is an upper one
 

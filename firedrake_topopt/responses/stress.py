@@ -20,7 +20,8 @@ class VonMises(Integral, Limited):
     """A norm of the relaxed stress over its limit, in the place."""
 
     root = 12  # high enough to single out the peak, low enough to stay smooth
-    is_smooth, needs_stiffness, needs_modes = False, False, True
+    is_smooth = needs_stiffness = False
+    is_noisy = needs_modes = True
 
     def __init__(self, model: Model, spectra: Spectra, asked: Asked) -> None:
         super().__init__(model, spectra, asked)
