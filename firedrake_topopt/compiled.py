@@ -45,8 +45,11 @@ class Library:
 
     def _converted(self, value: Any) -> Any:
         if isinstance(value, np.ndarray):
-            assert value.flags.c_contiguous
-            return ctypes.c_void_p(value.ctypes.data)
+            try:  # five times as quick, for arrays that can be written and are not empty
+                return ctypes.byref(ctypes.c_char.from_buffer(value))
+            except (TypeError, ValueError):
+                assert value.flags.c_contiguous
+                return ctypes.c_void_p(value.ctypes.data)
         if isinstance(value, float):
             return self._real(value)
         return None if value is None else ctypes.c_long(value)

@@ -1,5 +1,8 @@
 """The lowest modes of a changing design, each solve starting from the last."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 import numpy as np
 from firedrake import Function
 
@@ -106,7 +109,7 @@ class Spectrum:
     def gradients(self) -> list[np.ndarray]:
         """Of the logarithm of that, as the operator orders them."""
         (norm, shares), (values, vectors) = self._shares(), self.pairs
-        counted = np.flatnonzero(shares > self.accuracy**2 / 10)
+        counted = np.flatnonzero(shares > self.accuracy / 10)
         gradients = self.operator.gradients(np.sqrt(shares[counted, None, None]) * vectors[counted])
         trial = Function(self._body.spaces.displacement)
         for mode in counted:
@@ -138,6 +141,14 @@ class Spectra(dict[int | None, Spectrum]):
 
     def followed(self) -> dict[int | None, Modes]:
         return {case: spectrum.followed() for case, spectrum in self.items()}
+
+    @contextmanager
+    def set_aside(self) -> Iterator[None]:
+        """Around a look at another state, after which the present one comes back."""
+        present = [(spectrum, spectrum.pairs) for spectrum in self.values()]
+        yield
+        for spectrum, pairs in present:
+            spectrum.restore(pairs)
 
     def stored(self) -> tuple[list[list[float]], dict[str, np.ndarray]]:
         """For a checkpoint: the eigenvalues, and the vectors with a row for each node."""
