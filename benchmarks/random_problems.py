@@ -59,13 +59,17 @@ def _rule(random: np.random.Generator, size: np.ndarray, cells: np.ndarray) -> d
 
 
 def _limited(random: np.random.Generator, problem: topopt.Problem) -> topopt.Problem:
-    """By what the solid body achieves."""
+    """By what the solid body achieves. Its modulus is set so that it is far from buckling."""
     problem = problem.with_settings({"material.density": 10 ** random.uniform(-9, 4)})
-    solid = topopt.check(problem.with_settings({"limit": [{"frequency": 1}, {"buckling": 1e-9}]}))
+    modal = {"limit": [{"frequency": 1}, {"buckling": 1e-9}]}
+    factor = min(topopt.check(problem.with_settings(modal))["solid_buckling_factors"], default=1e4)
+    modulus = problem.main_material.young_modulus * 1e4 / factor
+    problem = problem.with_settings({"material.young_modulus": modulus})
+    solid = topopt.check(problem.with_settings(modal))
     share, factors = problem.design.volume_fraction, solid["solid_buckling_factors"]
     stiff = {"compliance": solid["solid_compliance"] / share}
     frequency = {"frequency": random.uniform(0.6, 0.9) * solid["solid_frequencies"][0]}
-    buckling = {"buckling": random.uniform(0.1, 0.3) * share**2 * min(factors, default=1)}
+    buckling = {"buckling": random.uniform(0.1, 0.3) * share**2 * min(factors, default=1e4)}
     lightest = {"design": {"objective": "volume"}}
     choices = [
         {"limit": [frequency]},

@@ -15,6 +15,7 @@ from mpi4py import MPI
 from scipy.optimize import minimize
 
 import firedrake_topopt as topopt
+from benchmarks.random_problems import random_problem
 from firedrake_topopt import Problem, ProblemError
 from firedrake_topopt.mesh.geometry import box
 from firedrake_topopt.output.design import Design
@@ -96,6 +97,33 @@ def test_the_lightest_part_reaches_its_limit(tmp_path, limit):
     # Either limit comes to half a millimetre under the load.
     assert result.converged and 0.95 < found["compliance"] / 7000 < 1.01
     assert result.linear_solves <= 200
+
+
+def test_the_sizing_keeps_a_truss_that_is_thinner_than_its_cells(tmp_path):
+    problem = random_problem(147, tmp_path)
+    result = topopt.optimize(problem, output=tmp_path / "run")
+    assert topopt.verify(tmp_path / "run")["compliance"] < problem.limit[0].compliance
+    assert not result.warnings
+
+
+def test_thin_members_under_a_rule_are_whole(tmp_path):
+    estimate = topopt.optimize(random_problem(122, tmp_path), output=tmp_path / "run").part
+    verified = topopt.verify(tmp_path / "run")
+    assert verified["compliance"] == pytest.approx(estimate["compliance"], rel=0.05)
+
+
+@pytest.mark.slow
+def test_the_lightest_part_leans_on_no_member_that_it_lacks(tmp_path):
+    column = {
+        "mesh": {"size": [60, 120], "cells": [40, 80], "plane": "stress", "thickness": 2},
+        "material": {"young_modulus": 210e3, "poisson_ratio": 0.3},
+        "support": [{"where": {"y": 0}}],
+        "load": [{"where": {"x": [26, 34], "y": 120}, "force": [0, -1e4]}],
+        "design": {"objective": "volume"},
+        "limit": [{"von_mises": 900}],
+    }
+    estimate = topopt.optimize(Problem.from_dict(column), output=tmp_path).part
+    assert topopt.verify(tmp_path)["compliance"] == pytest.approx(estimate["compliance"], rel=0.1)
 
 
 def test_several_limits_hold_at_once(tmp_path):

@@ -101,7 +101,7 @@ def _finished(setup: Setup, may_size: bool, go_on: Callable[[int], bool], sternn
         if own.spectra:  # or a loose speck would have the lowest frequency
             own.model.state.set_phase(pieces.phase)
         _estimate(own, part)
-        if setup.shaper and (frailties := frailty_warnings(own)):
+        if frailties := frailty_warnings(own):
             part.warnings, part.is_frail = part.warnings + frailties, True
     except SolverError as error:
         part.warnings.append(f"The part has no numbers, since {error}.")

@@ -1,25 +1,37 @@
-"""Walls that hover about the level ½ count in the estimate, but are torn in the part."""
+"""Members that hover about the level ½ count in the estimate, but are torn in the part."""
 
 import numpy as np
 
 from ..model.shares import Averaging, held_nodes
 from ..prepared import Setup
 
-_SOUND, _GONE = 0.58, 0.35  # the level that a wall must reach inside, and one with no material
+_FELT = 0.35  # the level from which a member has stiffness to speak of
+_SOUND, _WHOLE = 0.63, 0.58  # inside a member: what the sizing aims at, and what is safe
 _MOST_SOFTENING = 1.15
 _ACCURACY = 1e-2
+
+
+def frail_members(average: Averaging, level: np.ndarray, useful: np.ndarray) -> np.ndarray:
+    """Those without a core; up to their joints, or they would hang on two necks."""
+    thin = (level > 0.48) & useful & (average(1.0 * (level > _SOUND)) < 0.01)
+    # Such a member counts for a little on the mesh, and is not in the part at all.
+    unseen = (level > _FELT) & useful & (average(1.0 * (level > 0.5), 2) == 0)
+    for members, least in ((thin, 0.4), (unseen, _FELT)):
+        for _ in range(2):
+            members |= (average(1.0 * members) > 0) & (level > least) & (level < _SOUND) & useful
+    return thin | unseen
 
 
 def frailty_warnings(setup: Setup) -> list[str]:
     """By solving the part's present state again without such walls."""
     body, state, mechanics = setup.model.body, setup.model.state, setup.model.mechanics
     level, solved, before = state.phi, state.snapshot(), np.array(mechanics.case_compliances())
-    near_a_core = Averaging(body)(1.0 * (level > _SOUND)) > 0
-    frail = (level > _GONE) & ~near_a_core & body.movable & (held_nodes(body) < _GONE)
+    near_a_core = Averaging(body)(1.0 * (level > _WHOLE)) > 0
+    frail = (level > _FELT) & ~near_a_core & body.movable & (held_nodes(body) < _FELT)
     if not body.total(frail):
         return []
     try:
-        state.set_phase(np.where(frail, _GONE, level))
+        state.set_phase(np.where(frail, _FELT, level))
         setup.equilibrium.solve(accuracy=_ACCURACY)
         ratios = np.array(mechanics.case_compliances())[before > 0] / before[before > 0]
     finally:

@@ -75,7 +75,7 @@ def doubts(found: dict[str, Any]) -> list[str]:
         if not v["met"]
     ]
     if (factor := min(found.get("buckling_factors", []), default=1)) < 1:
-        broken.append(f"The part buckles at {factor:.0%} of its load.")
+        broken.append(f"The part buckles at {100 * factor:.3g}% of its load.")
     return broken + [
         f"The part misses {name} by {abs(limit['value'] / limit['limit'] - 1):.0%}."
         if limit["value"] or "at_least" in limit

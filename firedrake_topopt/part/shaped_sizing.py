@@ -1,5 +1,7 @@
 """Sizing under manufacturing rules. It goes on with the strategy's design, which they shape."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from ..manufacturing.shaper import Manner
@@ -9,12 +11,13 @@ from .sizing import Point, Sizing
 
 
 class ShapedSizing(Sizing):
-    def _start(self, setup: Setup, phi: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def _start(self, setup: Setup, phi: np.ndarray) -> tuple[Iterator[np.ndarray], np.ndarray]:
         assert setup.shaper
-        self._shaper = setup.shaper
+        self._shaper, rules = setup.shaper, setup.problem.rules
+        self._rules_thicken = bool(rules and (rules.min_thickness or rules.build))
         self._shaping = Manner(passes=self._manner.passes, is_sizing=True)
         cleared = self._near_notches(setup)
-        return self._shaper.design * ~cleared, ~cleared
+        return iter([self._shaper.design * ~cleared]), ~cleared
 
     def _level(self, design: np.ndarray) -> np.ndarray:
         level, self._back = self._shaper.phase(design, self._shaping)
@@ -26,6 +29,8 @@ class ShapedSizing(Sizing):
     def _tidied(self, point: Point) -> Point:
         """What carries nothing may be there for a rule, so it stays. But voids may have closed."""
         shaper, body = self._shaper, self._body
+        if not self._rules_thicken:
+            point = self._mended(point, np.zeros_like(self._free))
         if not shaper.may_enclose:
             return point
         worth = self._average(abs(self._model.mechanics.evaluate().by_phase) / body.masses, 2)

@@ -4,7 +4,7 @@ The steep law that decides the layout counts the whole interface as void. Here a
 stiff as its share inside the part's surface, which is the level ½ of an averaged design field.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -15,13 +15,15 @@ from ..prepared import Setup
 from ..solvers.goals import Goals
 from ..solvers.separable import Local, Move, Reach, adapted, best_move, merit_rise
 from .estimate import Estimate
+from .frailty import frail_members
 from .level import equal_volume
 from .true_limits import TrueLimits
 
 _CAUTIONS = (0.3, 30.0)
 _MOVE_LIMITS = (0.05, 0.15)  # in the last step, and in most
-_SOUND, _THICK = 0.63, 0.9  # the level that a member must reach inside, and that a thick one does
-_FELT = 0.35  # the level from which a member has stiffness to speak of
+_THICK = 0.9  # the level that a thick member reaches inside
+_STARTS = ((0.6, 2), (0.3, 3), (0.2, 8))  # the phase from which a thin one counts, and its gain
+_SNAPPED = 2.0  # a start this many times as soft as the layout has lost members
 _THICKENING = 0.2  # of the design around a frail member
 _MOST_TRIMMED = 0.03  # of the volume, in a step
 _MOST_TAKEN_UP = 0.06  # of the slack in a limit, in a step
@@ -74,18 +76,21 @@ class Sizing:
         if body.spaces.simplex:  # a pass reaches less far there, and would leave scallops
             self._manner = self._manner._replace(passes=self._manner.passes + 1)
         self._pressure, self._floor = 0.0, 0 * phi
-        self._first, self._free = self._start(setup, phi)
+        self._layouts_works = np.array(setup.model.mechanics.case_compliances())
+        self._starts, self._free = self._start(setup, phi)
+        self._first = next(self._starts)
         state.set_phase(self._level(self._first))
         self._goals, self._estimate = Goals(setup), Estimate(setup)
         self._true_limits = TrueLimits(setup, self._goals)
 
-    def _start(self, setup: Setup, phi: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The first design, and the nodes at which it may change."""
+    def _start(self, setup: Setup, phi: np.ndarray) -> tuple[Iterator[np.ndarray], np.ndarray]:
+        """First designs, ever thicker, and the nodes at which they may change."""
         body = self._body
         unloaded = body.movable & (self._least < UNDER_LOADS)
         cleared = unloaded & self._near_notches(setup)
         kept = np.where(body.movable, 1.0 - cleared, body.conditions.kept)
-        return np.where(free := unloaded & ~cleared, self._thickened(phi), kept), free
+        free = unloaded & ~cleared
+        return (np.where(free, self._thickened(phi, *each), kept) for each in _STARTS), free
 
     def _near_notches(self, setup: Setup) -> np.ndarray:
         """Under a stress limit: those of the mesh, and those around the kept voids."""
@@ -93,10 +98,10 @@ class Sizing:
         notches = self._body.cleared | (void & (self._average(1.0 * void) < _JUTTING))
         return self._average(1.0 * notches) > 0
 
-    def _thickened(self, phi: np.ndarray) -> np.ndarray:
+    def _thickened(self, phi: np.ndarray, least: float, gain: float) -> np.ndarray:
         """So that members of one or two nodes outlast the averaging."""
         near_a_core = self._average(1.0 * (self._average(phi) > 0.72)) > 0.01
-        return (1.3 * phi + 2 * self._average(1.0 * ((phi > 0.6) & ~near_a_core))).clip(0, 1)
+        return (1.3 * phi + gain * self._average(1.0 * ((phi > least) & ~near_a_core))).clip(0, 1)
 
     def _level(self, design: np.ndarray) -> np.ndarray:
         level = self._average(design, self._manner.passes)
@@ -115,6 +120,9 @@ class Sizing:
         """
         self._model.penalty.assign(self._manner.penalty + sternness)
         self._goals.move_to(self._level(self._first))
+        while self._has_snapped() and (thicker := next(self._starts, None)) is not None:
+            self._first = thicker
+            self._goals.move_to(self._level(thicker))
         self._true_limits.calibrate()
         point, tidying = self._linearised(self._first), (self._steps // 3, 3)
         change, caution, trust = 0 * self._first, np.ones_like(self._first), 1.0
@@ -141,37 +149,38 @@ class Sizing:
             caution, change = adapted(caution, move.change, change).clip(*_CAUTIONS), move.change
         return self._finished(point.design if best is None or not self._lightest else best)
 
+    def _has_snapped(self) -> bool:
+        works = np.array(self._model.mechanics.case_compliances())
+        return bool((abs(works) > _SNAPPED * abs(self._layouts_works)).any())
+
     def _finished(self, design: np.ndarray) -> np.ndarray:
         level = np.where(self._body.movable, self._level(design), self._body.conditions.kept)
-        if self._lightest:
-            return self._true_limits.just_met(
-                lambda offset: np.maximum(level + offset, self._least)
-            )
         # What is still too much comes off the thick members, since the thin ones would tear.
         thick = (4 * self._average(1.0 * (level > _THICK), 2)).clip(0.1, 1)
+        if self._lightest:
+            return self._true_limits.just_met(
+                lambda offset: np.maximum(level + np.maximum(offset, thick * offset), self._least)
+            )
         return equal_volume(
             self._model, lambda at: level + thick * (0.5 - at), self._volume, self._least
         )
 
     def _tidied(self, point: Point) -> Point:
-        """Stumps and crumbs that carry nothing go. A member that hovers about the level ½ would be
-        torn in the part, so it is thickened, for good.
-        """
+        """Stumps and crumbs that carry nothing go."""
         body, level, solution = self._body, self._state.phi, self._estimate.solution()
         stress = solution.von_mises.max(axis=0) * solution.stressed
         mean = body.total(stress * body.masses) / (body.total(solution.stressed * body.masses) or 1)
         idle = self._free & (self._average(stress) < _IDLE * mean) & (level > 0.3)
         idle &= not self._optimises_modes  # a brace carries nothing
-        frail = (level > 0.48) & ~idle & (self._average(1.0 * (level > _SOUND)) < 0.01)
-        # Such a member counts for a little here, and is not in the part at all.
-        unseen = (level > _FELT) & ~idle & (self._average(1.0 * (level > 0.5), 2) == 0)
-        for members, least in ((frail, 0.4), (unseen, _FELT)):
-            for _ in range(2):  # up to its joints, or it would hang on two necks
-                near = self._average(1.0 * members) > 0
-                members |= near & (level > least) & (level < _SOUND) & ~idle
-        frail |= unseen
-        if not body.total(idle | frail):
+        return self._mended(point, idle)
+
+    def _mended(self, point: Point, idle: np.ndarray) -> Point:
+        """A member that hovers about the level ½ would be torn, so it is thickened, for good."""
+        frail = frail_members(self._average, self._state.phi, ~idle)
+        if not self._body.total(idle | frail):
             return point
+        if self._lightest:  # a full member can only widen; at a fixed volume, others would tear
+            frail |= self._average(1.0 * (frail & (point.design > _THICK))) > 0
         raised = (2 * self._average(1.0 * frail)).clip(0, 1) * (point.design + _THICKENING)
         self._floor = np.maximum(self._floor, raised.clip(0, 1) * self._free)
         design = np.maximum(point.design * ~idle, self._floor)

@@ -4,12 +4,14 @@ from collections.abc import Callable
 
 import numpy as np
 
+from ..eigen.spectra import Spectra
 from ..prepared import Setup
 from ..responses import Solution, limits_of
 from ..solvers.goals import Goals
 from .estimate import Estimate
 
 _AIM = 0.98  # of a limit, which leaves room for the error of the estimate
+_LOWEST_OFFSET = -0.07  # beyond it, members that are as thin as the mesh allows would tear
 _MOST_OFFSETS, _REDUCTION = 5, 0.02
 
 
@@ -17,7 +19,7 @@ class TrueLimits:
     def __init__(self, setup: Setup, goals: Goals) -> None:
         self._model, self._equilibrium, self._goals = setup.model, setup.equilibrium, goals
         self._estimate, self._with_stress = Estimate(setup), setup.problem.limits_stress
-        self._follow = setup.spectra.followed if setup.problem.optimises_modes else dict
+        self._spectra = setup.spectra if setup.problem.optimises_modes else Spectra()
         self._asked = limits_of(setup.problem, setup.model.body.conditions)
 
     def calibrate(self) -> float:
@@ -26,7 +28,8 @@ class TrueLimits:
             return np.inf
         model, state = self._model, self._model.state
         penalty, penalised = float(model.penalty), state.snapshot()
-        solution = self._solution(state.phi)
+        with self._spectra.set_aside():
+            solution = self._solution(state.phi)
         model.penalty.assign(penalty)
         state.restore(penalised)
         for limit, asked in zip(self._goals.limits, self._asked, strict=True):
@@ -44,13 +47,15 @@ class TrueLimits:
                 break
             slope = np.diff(misses[-2:]) / np.diff(offsets[-2:]) if len(misses) > 1 else [-1.0]
             offsets.append(offsets[-1] + np.clip(-misses[-1] / min(slope[0], -0.3), -0.03, 0.06))
+            if offsets[-1] < _LOWEST_OFFSET:
+                break
         return raised(offsets[np.argmin(costs)])
 
     def _solution(self, level: np.ndarray) -> Solution:
         self._model.penalty.assign(0)
         self._model.state.set_phase(level)
         self._equilibrium.solve(_REDUCTION)
-        return self._estimate.solution(self._with_stress, self._follow())
+        return self._estimate.solution(self._with_stress, self._spectra.followed())
 
     def _miss(self, solution: Solution) -> float:
         """The logarithm of the tightest limit's value over its aim."""
