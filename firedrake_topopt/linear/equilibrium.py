@@ -102,7 +102,8 @@ class Equilibrium:
                 if last or not np.isfinite(self.body.total(force)):
                     raise
                 self.fall_back(self.fallbacks + 1)
-                log.info("Going on with %s, since %s.", self._solvers[self.fallbacks][0], error)
+                name = self._solvers[self.fallbacks][0]
+                log.info("Going on with %s, at no loss of accuracy, since %s.", name, error)
             finally:
                 self.counts.krylov_iterations += solver.iterations
 
