@@ -22,6 +22,10 @@ class Modes(NamedTuple):
     def lowest(self) -> float:
         return float(self.values.min(initial=self.ceiling))
 
+    def up_to(self, value: float) -> "Modes":
+        kept = self.values <= value
+        return self._replace(values=self.values[kept], shapes=self.shapes[kept])
+
 
 def listed(modes: Mapping[int | None, Modes]) -> dict[str, list[float]]:
     """As results have them, from those of vibration under None and of each load case's buckling."""

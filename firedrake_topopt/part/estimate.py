@@ -1,22 +1,23 @@
 """The part's numbers from the run's own mesh, where a cell counts by its share inside."""
 
 from collections.abc import Mapping
+from functools import cached_property
 from typing import Any
 
 import numpy as np
-import ufl
-from firedrake import Function, TensorFunctionSpace, TestFunction, assemble
+from firedrake import assemble
 
 from ..eigen.modes import Modes
-from ..formulations import elastic_energy
 from ..materials import share
 from ..model.samplers import sampler_of
 from ..model.shares import nodal_means
 from ..prepared import Setup
 from ..responses import Solution
 from .numbers import numbers
+from .stiffening import Blur, of_simplices
 
 _PEAKS = {2: 1.1, 3: 1.2}  # over the means around the nodes
+_EXCESSES = (-0.1, 0.6)  # of a mode's energy; beyond them the true part moves in another way
 _TRUSTED = 0.2  # the share of material from which a node's stress counts
 
 
@@ -35,7 +36,10 @@ class Estimate:
         phi, softer = state.phi, np.ones(len(self._cases))
         if not body.conditions.is_driven:  # a prescribed displacement would not grow
             works = np.array(self._model.mechanics.case_compliances()) / body.thickness
-            softer = np.array(list(map(self._softening, state.u, works)))
+            for case in np.flatnonzero(works > 0):
+                softer[case] += of_simplices(self._model, state.u[case]) / works[case]
+        if modes:
+            self._blur.update()
         shares = state.shares.of(phi)
         stresses = np.zeros((len(softer), len(phi)))
         for case in self._cases if with_stress else ():
@@ -52,31 +56,17 @@ class Estimate:
             modes={case: self._softened(case, each) for case, each in (modes or {}).items()},
         )
 
+    @cached_property
+    def _blur(self) -> Blur:
+        return Blur(self._model)
+
     def _softened(self, case: int | None, modes: Modes) -> Modes:
-        softer = np.array([self._softening(shape, 1.0) for shape in modes.shapes])
+        """By Rayleigh's quotient, in which each shape has x K x = 1."""
+        excesses = [of_simplices(self._model, x) + self._blur.excess(x) for x in modes.shapes]
+        softer = 1 / (1 - np.clip(excesses, *_EXCESSES))
         values = modes.values / (np.sqrt(softer) if case is None else softer)
         order = np.argsort(values)
         return Modes(values[order], modes.shapes[order], modes.ceiling)
-
-    def _softening(self, displacement: np.ndarray, work: float) -> float:
-        """Linear simplices are too stiff, by about the energy of their strain's jumps.
-
-        That is Zienkiewicz and Zhu's estimate. The paper's element needs none.
-        """
-        model, spaces = self._model, self._body.spaces
-        if not spaces.simplex or work <= 0:
-            return 1.0
-        u = Function(spaces.displacement)
-        u.dat.data[:] = displacement
-        strain = ufl.sym(ufl.grad(u))
-        law, tensors = model.law.final(model.state.phase), TensorFunctionSpace(spaces.mesh, "CG", 1)
-        sums = assemble(law * ufl.inner(strain, TestFunction(tensors)) * spaces.dx).dat.data_ro
-        weights = assemble(law * TestFunction(spaces.phase) * spaces.dx).dat.data_ro
-        smooth = Function(tensors)
-        smooth.dat.data[:] = sums / weights[:, None, None]
-        elasticity = model.lagrangian.stiffness
-        error = 2 * assemble(elastic_energy(smooth - strain, law, elasticity) * spaces.dx)
-        return 1 + error / work
 
     def numbers(self, solution: Solution, volume: float) -> dict[str, Any]:
         body, density = self._body, self._body.material.density

@@ -12,6 +12,7 @@ from .estimate import Estimate
 
 _AIM = 0.98  # of a limit, which leaves room for the error of the estimate
 _LOWEST_OFFSET = -0.07  # beyond it, members that are as thin as the mesh allows would tear
+_RIVALS = 1.3  # times the lowest mode's value: those that may be the lowest on the true part
 _MOST_OFFSETS, _REDUCTION = 5, 0.02
 
 
@@ -55,7 +56,9 @@ class TrueLimits:
         self._model.penalty.assign(0)
         self._model.state.set_phase(level)
         self._equilibrium.solve(_REDUCTION)
-        return self._estimate.solution(self._with_stress, self._spectra.followed())
+        followed = self._spectra.followed().items()
+        rivals = {case: modes.up_to(_RIVALS * modes.lowest) for case, modes in followed}
+        return self._estimate.solution(self._with_stress, rivals)
 
     def _miss(self, solution: Solution) -> float:
         """The logarithm of the tightest limit's value over its aim."""
