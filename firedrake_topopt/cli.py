@@ -4,6 +4,7 @@ import argparse
 import gc
 import json
 import os
+import signal
 import sys
 import time
 import traceback
@@ -93,7 +94,11 @@ def _parser() -> argparse.ArgumentParser:
 def _say(text: str) -> None:
     if world_rank() == 0:
         encoding = sys.stdout.encoding or "utf-8"
-        print(text.encode(encoding, "backslashreplace").decode(encoding))
+        signal.signal(signal.SIGPIPE, signal.SIG_IGN)  # or PETSc reports it as a crash
+        try:
+            print(text.encode(encoding, "backslashreplace").decode(encoding), flush=True)
+        except BrokenPipeError:  # the reader, such as `head`, has had enough
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
 def _settings(arguments: argparse.Namespace) -> dict[str, Any]:
@@ -125,6 +130,8 @@ def _run(arguments: argparse.Namespace) -> int:
     if summary["part"]:
         _say(answers.in_words(problem, summary["part"], "estimated"))
     status = 0 if summary["converged"] else NOT_CONVERGED
+    if status and summary["stop_reason"].startswith(("stopped by", "reached wall_time")):
+        _say("This part and its warnings are of an unfinished design; --resume goes on with it.")
     if arguments.verify and not status:
         status = _verify(argparse.Namespace(path=folder, json=False, modes=False))
     elif arguments.verify:

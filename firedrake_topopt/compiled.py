@@ -46,7 +46,7 @@ class Library:
     def _converted(self, value: Any) -> Any:
         if isinstance(value, np.ndarray):
             try:  # five times as quick, for arrays that can be written and are not empty
-                return ctypes.byref(ctypes.c_char.from_buffer(value))
+                return ctypes.byref(ctypes.c_char.from_buffer(value))  # type: ignore[arg-type]
             except (TypeError, ValueError):
                 assert value.flags.c_contiguous
                 return ctypes.c_void_p(value.ctypes.data)

@@ -1,12 +1,13 @@
 """What a user can add from Python, beyond a problem file."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from firedrake import DirichletBC, MeshGeometry
 from mpi4py import MPI
 
+from .errors import ProblemError
 from .formulations import Term
 from .materials import Law
 
@@ -41,6 +42,11 @@ class Extensions:
     terms: Sequence[Term] = ()
     objective: Term | None = None
     constraints: Sequence[Constraint] = ()
+
+    def __post_init__(self) -> None:
+        for name in ("terms", "constraints"):
+            if not isinstance(getattr(self, name) or (), Iterable):
+                raise ProblemError(f"{name}: is a list, even of one")
 
     @property
     def speak_of_the_phase(self) -> bool:

@@ -10,6 +10,12 @@ from helpers import ENVIRONMENT, EXAMPLES, ROOT, cli, finish, python, start, sum
 from firedrake_topopt import Problem
 
 
+def test_a_reader_that_leaves_early_is_no_crash(tmp_path):
+    process = start(sys.executable, "-m", "firedrake_topopt", "check", write_problem(tmp_path))
+    process.stdout.close()
+    assert "PETSC" not in process.stderr.read() and process.wait(60) == 0
+
+
 def test_check_prints_one_object(tmp_path):
     done = cli(
         "check", write_problem(tmp_path), "--json", "--set", "solver.strategy=sand", "-o", tmp_path

@@ -125,6 +125,8 @@ def test_a_callback_can_change_a_constant_of_the_law():
 def test_what_cannot_be_honoured_is_refused():
     with pytest.raises(ProblemError, match="at most quadratic"):
         topopt.check(cantilever((4, 2)), terms=[lambda f: f.displacement[0] ** 4 * f.dx])
+    with pytest.raises(ProblemError, match="is a list"):
+        topopt.check(cantilever((4, 2)), terms=lambda f: f.phase * f.dx)
     with pytest.raises(ProblemError, match="must return an integral"):
         topopt.check(cantilever((4, 2)), terms=[lambda f: f.phase])
     with pytest.raises(ProblemError, match='strategy = "nand"'):

@@ -11,8 +11,10 @@ from firedrake.adjoint import taylor_test
 from helpers import EXAMPLES, calculix, cantilever, summary, write_mesh
 
 import firedrake_topopt as topopt
+from firedrake_topopt.extensions import Extensions
 from firedrake_topopt.mesh.geometry import Geometry, box
 from firedrake_topopt.output.checkpoint import Checkpoint
+from firedrake_topopt.part.estimate import Estimate
 from firedrake_topopt.preparation import prepare
 from firedrake_topopt.solvers.reduced import NestedProblem
 
@@ -165,6 +167,20 @@ def strut(settings=None):
     return topopt.Problem.from_file(EXAMPLES / "strut.toml", coarse | (settings or {}))
 
 
+def test_the_estimate_of_a_member_three_cells_thick_is_eulers():
+    problem = bar([48.0, 8.0], [48, 8], settings={"load.where": {"x": 48.0, "y": [3.7, 4.7]}})
+    setup = prepare(problem, Extensions()).of_part()
+    y = setup.model.body.domain.mesh.coordinates.dat.data_ro[:, 1]
+    setup.model.state.set_phase((0.5 + 0.3 * (1.6 - abs(y - 4.2))).clip(0, 1))
+    setup.equilibrium.solve()
+    depth = setup.model.state.shares.volume(setup.model.state.phi) / 48  # as it is exported
+    blurred = setup.spectra.modes()
+    modes = Estimate(setup).solution(modes=blurred).modes
+    assert blurred[0].lowest > 1.08 * euler(48, depth)
+    assert 1 < modes[0].lowest / euler(48, depth) < 1.04  # Rayleigh's quotient is an upper bound
+    assert modes[None].lowest == pytest.approx(bending_frequency(48, depth), rel=0.02)
+
+
 def test_a_strut_meets_limits_that_its_stiffest_design_misses(tmp_path):
     topopt.optimize(strut({"limit": [], "mass": []}), output=tmp_path / "plain")
     plain = topopt.verify(tmp_path / "plain", modes=True)
@@ -234,6 +250,7 @@ def test_refusals(settings, message):
         ({"design": {"objective": "volume"}, "limit": [{"buckling": 1.0}]}, "grey foam"),
         ({"limit": [{"frequency": 4 * bending_frequency(4, 1)}]}, "Check the units"),
         ({"limit": [{"buckling": 2 * euler(4, 1)}]}, "Even the solid body misses"),
+        ({"limit": [], "design.objective": "frequency"}, "The loads do not shape"),
         ({"limit": [], "mass": [{"where": {"x": 4.0}, "mass": 1.0}]}, "may end up loose"),
     ],
 )

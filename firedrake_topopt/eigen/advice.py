@@ -21,6 +21,12 @@ def modal_warnings(problem: Problem, solid: Mapping[int | None, Modes]) -> list[
                 f"limit[{index}].frequency is {gain:.3g} times the solid body's, and hardly within "
                 "reach. Check the units of the density and of any mass."
             )
+    needs_loads = any(not limit.frequency for limit in problem.limit)
+    if problem.design.objective == "frequency" and problem.load and not needs_loads:
+        warnings.append(
+            "The loads do not shape a design for the highest frequency, and may end up beside it. "
+            "Limit compliance, displacement or stress to have them carried."
+        )
     is_held = problem.optimises_frequency or any(load.gravity for load in problem.load)
     if problem.mass and not is_held:
         warnings.append(

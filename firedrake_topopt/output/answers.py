@@ -51,10 +51,11 @@ def answers(problem: Problem, part: dict[str, Any]) -> dict[str, str]:
         for key, (words, kind) in _WORDS.items()
         if key in part and (part["compliance"] or kind in ("mass", "volume"))
     }
+    plane = " (in its plane)" * (problem.mesh.plane == "stress")
     if "frequencies" in part:
-        said["lowest frequency"] = amount(part["frequencies"][0], "frequency", has_units)
+        said["lowest frequency"] = amount(part["frequencies"][0], "frequency", has_units) + plane
     if (factors := part.get("buckling_factors")) is not None:
-        said["lowest buckling factor"] = f"{factors[0]:.4g}" if factors else "none"
+        said["lowest buckling factor"] = (f"{factors[0]:.4g}" if factors else "none") + plane
     for name, limit in part.get("limits", {}).items():
         kind, ratio = name.partition(".")[2].split()[0], limit["value"] / limit["limit"]
         miss, how = (1 - ratio, "missed") if "at_least" in limit else (ratio - 1, "exceeded")

@@ -31,7 +31,7 @@ def modes_figure(surface: Surface, how: str) -> Figure | None:
     width, height = np.ptp(on_screen(surface.points), axis=0) + 2 * reach
     columns = min(len(shapes), 1 if width > 3 * height else 3)
     rows = -(-len(shapes) // columns)
-    panel = min(WIDTH / columns * height / width, 5) + 0.35
+    panel = min(WIDTH / columns * height / width, 5) + 0.5
     figure = Figure(figsize=(WIDTH, rows * panel), layout="constrained")
     for place, (title, shape) in enumerate(shapes.items(), 1):
         axes = figure.add_subplot(rows, columns, place, aspect="equal")
@@ -42,5 +42,9 @@ def modes_figure(surface: Surface, how: str) -> Figure | None:
         axes.margins(0.02)
         axes.autoscale_view()
         axes.set_axis_off()
-        axes.set_title(f"{title}, {how}", fontsize=9, parse_math=False)
+        axes.set_title(
+            f"{title}, {how}".replace(": ", ":\n" if columns > 1 else ": ", 1),
+            fontsize=9,
+            parse_math=False,
+        )
     return figure

@@ -21,6 +21,10 @@ function view(data) {
   for (const one of cases) control("case").add(new Option(one.name));
   control("case").parentNode.hidden = cases.length < 2;
   control("section").parentNode.hidden = control("turning").hidden = data.flat;
+  // A mode is nothing but its shape.
+  control("case").oninput = () => {
+    if (!cases[control("case").selectedIndex].magnified && !Number(control("deform").value)) control("deform").value = 0.6;
+  };
   control("controls").oninput = draw;
   draw();
 }

@@ -79,6 +79,6 @@ def viewer_data(
             cases.append(stage.arrows(geometry, case) | deformed)
     for title, shape in mode_shapes(surface).items():
         moved = packed(spatial(shape) * _DEFORMATION)
-        cases.append({"name": title, "loaded": "", "forces": "", "motion": moved})
+        cases.append({"name": f"{title}, estimated", "loaded": "", "forces": "", "motion": moved})
     held = stage.held(geometry, conditions)
     return stage.as_json(surface.triangles, held, colours=packed(colours, "u1"), cases=cases)

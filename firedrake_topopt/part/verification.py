@@ -94,8 +94,9 @@ def _disagreements(part: StoredPart, found: dict[str, Any], volume: float) -> li
         pair = [np.ravel(each.get(key, ()))[:1] for each in (part.estimate or {}, found)]
         if all(map(np.any, pair)) and abs(off := pair[0][0] / pair[1][0] - 1) > _ESTIMATE_TOLERANCE:
             warnings.append(
-                f"The run's estimate of the {words} is {off:+.0%} off: members are too thin for "
-                "its mesh, and may be torn. Look at the report's verified pictures, and refine."
+                f"The run's estimate of the {words} is {off:+.0%} off; go by the verified value. "
+                "The usual cause is members too thin for its mesh, which may be torn: look at the "
+                "report's verified pictures, and refine."
             )
     return warnings
 

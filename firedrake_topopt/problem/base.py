@@ -13,9 +13,9 @@ def unknown(kind: str, name: str, known: Iterable[str]) -> str:
     """A message for a name that does not exist, with the likeliest intended one."""
     names = sorted(known)
     close = get_close_matches(name.lower(), names, n=1)
-    guess = f" did you mean {close[0]!r}?" if close else ""
+    guess = f"; did you mean {close[0]!r}?" if close else ""
     shown = ", ".join(names[:_MOST_NAMES]) + ", ..." * (len(names) > _MOST_NAMES)
-    return f"unknown {kind} {name!r};{guess} (known: {shown or 'none'})"
+    return f"unknown {kind} {name!r}{guess} (known: {shown or 'none'})"
 
 
 def _not_boolean(value: Any) -> Any:

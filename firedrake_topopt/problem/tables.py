@@ -44,7 +44,7 @@ class Mesh(Table):
     file: Path | None = None
     unit: units.LengthUnit | None = None
     cell_size: Annotated[Length, POSITIVE] | None = LATER
-    fill: Annotated[Literal["grid", "tetrahedra"], ANY_CASE] | None = LATER
+    fill: Annotated[Literal["grid", "tetrahedra", "triangles"], ANY_CASE] | None = LATER
     take: tuple[Annotated[Literal["material", "supports", "loads"], ANY_CASE], ...] | None = LATER
     plane: Annotated[Literal["strain", "stress"], ANY_CASE] | None = None
     thickness: Annotated[Length, POSITIVE] | None = None

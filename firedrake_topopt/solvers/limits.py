@@ -113,7 +113,10 @@ class Limit:
 
     def unmet(self) -> str:
         miss = self.excess / (1 + self.excess * self.bound.response.is_kept_up)
-        return f"{self.bound.name} cannot be met: the phase field misses it by {miss:.0%}"
+        return (
+            f"{self.bound.name} cannot be met: the phase field misses it by {miss:.0%}, and gets "
+            "no nearer; relax it, allow more material, or refine the mesh"
+        )
 
     def update(self, warming: bool) -> bool:
         """After a step of TAO. Returns whether the limit is met."""
