@@ -1,8 +1,8 @@
 """Du and Olhoff's beams, and limits at twice the stiffest part's frequency or buckling factor."""
 
+import argparse
 import json
 import math
-import sys
 from pathlib import Path
 from typing import Any
 
@@ -37,7 +37,11 @@ def verified(tables: dict[str, Any], name: str) -> dict[str, Any]:
     command = [*launcher(1), "-m", "firedrake_topopt", "verify", folder, "--modes"]
     measure(command, RESULTS / "verify.log")
     found = json.loads((folder / "verification.json").read_text())
-    return found | {"estimate": run["part"], "seconds": run["process_seconds"]}
+    return found | {
+        "estimate": run["part"],
+        "seconds": run["process_seconds"],
+        "steps": run["steps"],
+    }
 
 
 def beam(name: str) -> None:
@@ -53,8 +57,8 @@ def beam(name: str) -> None:
     print(f"{name}: {rate:.1f} rad/s, {rate / published:.3f} of theirs, {found['seconds']:.0f} s")
 
 
-def limited(name: str) -> None:
-    tables = _PARTS[name] | {"material": STEEL | {"density": 7.85e-9}}
+def limited(name: str, solver: dict[str, float]) -> None:
+    tables = _PARTS[name] | {"solver": solver} | {"material": STEEL | {"density": 7.85e-9}}
     plain = verified(tables, name)
     for kind, key in _LIMITED.items():
         limit = 2 * plain[key][0]
@@ -63,11 +67,18 @@ def limited(name: str) -> None:
             f"{name}, {kind} {limit:.4g}: verified {found[key][0] / limit:.3f} of it,",
             f"estimated {found['estimate'][key][0] / limit:.3f};",
             f"compliance {found['compliance'] / plain['compliance']:.3f};",
-            f"{found['seconds']:.0f} s over {plain['seconds']:.1f} s",
+            f"{found['seconds']:.0f} s over {plain['seconds']:.1f} s, in {found['steps']} steps",
             flush=True,
         )
 
 
 if __name__ == "__main__":
-    for chosen in sys.argv[1:] or [*_BEAMS, *_PARTS]:
-        (beam if chosen in _BEAMS else limited)(chosen)
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("names", nargs="*", default=[*_BEAMS, *_PARTS])
+    parser.add_argument("--tolerance", type=float, help="for the plain and the limited runs alike")
+    arguments = parser.parse_args()
+    for chosen in arguments.names:
+        if chosen in _BEAMS:
+            beam(chosen)
+        else:
+            limited(chosen, {"tolerance": arguments.tolerance} if arguments.tolerance else {})

@@ -20,6 +20,7 @@ from ..model import Model, assembler
 
 _LEVELS = (0.5, 0.52)  # about that of the exported surface, which has the shares' volume
 _SHARP = 0.05  # the rise of the level from outside to inside, which `_FINE` just resolves
+_MOST_BLUR = 0.3  # in a member of one cell, the sum at the Gauss points would overshoot
 _FINE = 7  # the degree of a quadrature
 
 
@@ -80,7 +81,8 @@ class Blur:
         self._sharp.dat.data_wo[:] = shares[0] + np.clip(along, -1, 3) * (shares[1] - shares[0])
 
     def excess(self, shape: np.ndarray) -> float:
+        """Of a mode with x K x = 1."""
         u = Function(self._spaces.displacement)
         u.dat.data[:] = shape
         self._modes.dat.data_wo[:] = self._model.mechanics.condensation.recover(u).dat.data_ro
-        return 2 * self._excess()
+        return min(2 * self._excess(), _MOST_BLUR)
