@@ -36,7 +36,7 @@ class Estimate:
         phi, softer = state.phi, np.ones(len(self._cases))
         if not body.conditions.is_driven:  # a prescribed displacement would not grow
             works = np.array(self._model.mechanics.case_compliances()) / body.thickness
-            for case in np.flatnonzero(works > 0):
+            for case in np.flatnonzero(works > 0).tolist():
                 softer[case] += of_simplices(self._model, state.u[case]) / works[case]
         if modes:
             self._blur.update()
