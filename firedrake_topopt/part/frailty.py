@@ -6,19 +6,21 @@ from ..model.shares import Averaging, held_nodes
 from ..prepared import Setup
 
 _FELT = 0.35  # the level from which a member has stiffness to speak of
-_SOUND, _WHOLE = 0.63, 0.58  # inside a member: what the sizing aims at, and what is safe
+_WHOLE = 0.58  # the level inside a member from which it does not tear
 _MOST_SOFTENING = 1.15
 _ACCURACY = 1e-2
 
 
-def frail_members(average: Averaging, level: np.ndarray, useful: np.ndarray) -> np.ndarray:
-    """Those without a core; up to their joints, or they would hang on two necks."""
-    thin = (level > 0.48) & useful & (average(1.0 * (level > _SOUND)) < 0.01)
+def frail_members(
+    average: Averaging, level: np.ndarray, useful: np.ndarray, core: float
+) -> np.ndarray:
+    """Those that stay below `core`; up to their joints, or they would hang on two necks."""
+    thin = (level > 0.48) & useful & (average(1.0 * (level > core)) < 0.01)
     # Such a member counts for a little on the mesh, and is not in the part at all.
     unseen = (level > _FELT) & useful & (average(1.0 * (level > 0.5), 2) == 0)
     for members, least in ((thin, 0.4), (unseen, _FELT)):
         for _ in range(2):
-            members |= (average(1.0 * members) > 0) & (level > least) & (level < _SOUND) & useful
+            members |= (average(1.0 * members) > 0) & (level > least) & (level < core) & useful
     return thin | unseen
 
 

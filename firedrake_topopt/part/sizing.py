@@ -37,12 +37,14 @@ class _Manner(NamedTuple):
     rate: float  # of a step's exponentials
     penalty: float  # on what is grey or thin
     interval: int  # of steps, between looks at the true part
+    core: float = 0.63  # the level that each member must reach inside
     fills_pinholes: bool = False
     wanders: bool = False  # so that the last part need not be the best
 
 
 _PLAIN = _Manner(passes=1, rate=2.0, penalty=1.0, interval=7)
-_FOR_MODES = _PLAIN._replace(interval=3)  # the penalty softens a thin brace far more than the rest
+# The penalty softens a thin brace far more than the rest. A thinner rod would buckle unseen.
+_FOR_MODES = {2: _PLAIN._replace(interval=3), 3: _PLAIN._replace(interval=3, core=0.72)}
 # A peak minds every ripple, bends sharply, and drifts from the norm that stands in for it.
 _FOR_STRESS = {
     2: _Manner(passes=3, rate=8.0, penalty=0.4, interval=2, wanders=True),
@@ -70,7 +72,7 @@ class Sizing:
         self._lightest = setup.parameters.objective == "volume"
         self._optimises_modes = setup.problem.optimises_modes
         self._average, self._least = Averaging(body), held_nodes(body)
-        self._manner = _FOR_MODES if self._optimises_modes else _PLAIN
+        self._manner = _FOR_MODES[body.spaces.dimension] if self._optimises_modes else _PLAIN
         if setup.problem.limits_stress:
             self._manner = _FOR_STRESS[body.spaces.dimension]
         if body.spaces.simplex:  # a pass reaches less far there, and would leave scallops
@@ -176,7 +178,7 @@ class Sizing:
 
     def _mended(self, point: Point, idle: np.ndarray) -> Point:
         """A member that hovers about the level ½ would be torn, so it is thickened, for good."""
-        frail = frail_members(self._average, self._state.phi, ~idle)
+        frail = frail_members(self._average, self._state.phi, ~idle, self._manner.core)
         if not self._body.total(idle | frail):
             return point
         if self._lightest:  # a full member can only widen; at a fixed volume, others would tear
