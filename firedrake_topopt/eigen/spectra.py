@@ -109,7 +109,7 @@ class Spectrum:
     def gradients(self) -> list[np.ndarray]:
         """Of the logarithm of that, as the operator orders them."""
         (norm, shares), (values, vectors) = self._shares(), self.pairs
-        counted = np.flatnonzero(shares > self.accuracy / 10)
+        counted = np.flatnonzero(shares > self.accuracy**2 / 10)
         gradients = self.operator.gradients(np.sqrt(shares[counted, None, None]) * vectors[counted])
         trial = Function(self._body.spaces.displacement)
         for mode in counted:
