@@ -63,7 +63,8 @@ def test_every_key_is_documented():
 
 
 def test_imports_point_up_the_architecture_table():
-    rows = re.findall(r"(?m)^\| (`.*?) \|", (ROOT / "docs/architecture.md").read_text("utf-8"))
+    first_section = (ROOT / "docs/architecture.md").read_text("utf-8").partition("\n## ")[0]
+    rows = re.findall(r"(?m)^\| (`.*?) \|", first_section)
     row_of = {part: k for k, row in enumerate(rows) for part in re.findall(r"\w+", row)}
     package, downwards = ROOT / "firedrake_topopt", []
     for path in set(package.rglob("*.py")) - set(package.glob("__*")):
