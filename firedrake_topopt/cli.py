@@ -130,7 +130,7 @@ def _run(arguments: argparse.Namespace) -> int:
     if summary["part"]:
         _say(answers.in_words(problem, summary["part"], "estimated"))
     status = 0 if summary["converged"] else NOT_CONVERGED
-    if status and summary["stop_reason"].startswith(("stopped by", "reached wall_time")):
+    if status and signals.cut_short(summary["stop_reason"]):
         _say("This part and its warnings are of an unfinished design; --resume goes on with it.")
     if arguments.verify and not status:
         status = _verify(argparse.Namespace(path=folder, json=False, modes=False))

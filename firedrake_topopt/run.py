@@ -122,7 +122,7 @@ class Run:
     def _request(self, own: str | None = None) -> str | None:
         """To stop, by anyone on any rank."""
         requests = self.comm.allgather(signals.received() or own)
-        return next((f"stopped by {request}" for request in requests if request), None)
+        return next((f"{signals.ASKED} {request}" for request in requests if request), None)
 
     def _report_sizing(self, step: int) -> bool:
         """Returns whether to go on."""
@@ -137,7 +137,7 @@ class Run:
         self._progress.step("sizing", line, detail, spent, pace * left if step else None)
         self._interruption = self._request()
         if parameters.wall_time and self.loop.elapsed() + pace >= parameters.wall_time:
-            self._interruption = f"reached wall_time = {parameters.wall_time:g} s"
+            self._interruption = f"{signals.OUT_OF_TIME} = {parameters.wall_time:g} s"
         return not self._interruption
 
     def complete(self) -> Result:

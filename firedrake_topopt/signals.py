@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from types import FrameType
 
+ASKED, OUT_OF_TIME = "stopped by", "reached wall_time"  # how those reasons begin
 _SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGUSR1)
 _received: list[str] = []
 _depth = 0
@@ -14,6 +15,11 @@ _depth = 0
 def received() -> str | None:
     """The first signal that this process has had while deferring them."""
     return _received[0] if _received else None
+
+
+def cut_short(stop_reason: str) -> bool:
+    """Whether a run that gave this reason was asked to stop, or ran out of wall time."""
+    return stop_reason.startswith((ASKED, OUT_OF_TIME))
 
 
 def _note(number: int, _: FrameType | None) -> None:

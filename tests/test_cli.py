@@ -26,9 +26,14 @@ def test_check_prints_one_object(tmp_path):
     assert (tmp_path / "problem.png").exists()
 
 
+def test_a_run_out_of_time_says_how_to_go_on(tmp_path):
+    done = cli("run", write_problem(tmp_path), "--set", "solver.wall_time=1e-3", cwd=tmp_path)
+    assert done.returncode == 3 and "--resume" in done.stdout
+
+
 def test_a_short_run_exits_3_and_keeps_its_results(tmp_path):
     done = cli("run", write_problem(tmp_path), "--set", "solver.max_steps=2", cwd=tmp_path)
-    assert done.returncode == 3 and "step    1" in done.stderr
+    assert done.returncode == 3 and "step    1" in done.stderr and "--resume" not in done.stdout
     assert summary(tmp_path / "results/input")["converged"] is False
     assert (tmp_path / "results/input/design.png").exists()
 

@@ -191,6 +191,7 @@ def test_a_strut_meets_limits_that_its_stiffest_design_misses(tmp_path):
     assert result.converged and summary(tmp_path)["warnings"] == verified["warnings"] == []
     assert verified["buckling_factors"][0] > 0.95 * 4.2 and verified["frequencies"][0] > 950
     assert verified["compliance"] < 1.1 * plain["compliance"]
+    assert verified["plane"] == result.part["plane"] == "stress"
     for key in ("frequencies", "buckling_factors"):
         assert result.part[key][0] == pytest.approx(verified[key][0], rel=0.05)
     assert (tmp_path / "modes.png").exists() and "verified modes" in (

@@ -12,6 +12,7 @@ from hypothesis import strategies as st
 
 from firedrake_topopt import Problem, ProblemError
 from firedrake_topopt.problem.files import parse_setting
+from firedrake_topopt.problem.tables import Mesh
 from firedrake_topopt.problem.units import to_si
 
 TEXT = tomli_w.dumps(tables(settings={"load.case": "été"}))
@@ -117,6 +118,10 @@ def test_a_written_problem_reads_back_the_same(modulus, fraction, name):
     }
     problem = cantilever(settings=settings)
     assert Problem.from_dict(tomllib.loads(problem.to_toml())).model_dump() == problem.model_dump()
+
+
+def test_triangles_are_the_tetrahedra_of_an_outline():
+    assert Mesh(file="a.step", fill="Triangles") == Mesh(file="a.step", fill="tetrahedra")
 
 
 def test_a_mesh_file_needs_its_unit_when_others_have_one():

@@ -77,12 +77,15 @@ class Spaces:
         return [firedrake.VectorFunctionSpace(self.mesh, "DG", 0, dim=count) for count in counts]
 
     @cached_property
+    def broken(self) -> firedrake.functionspaceimpl.WithGeometry:
+        """A value for each cell of a simplex mesh, or else for each Gauss point."""
+        if self.simplex:
+            return firedrake.FunctionSpace(self.mesh, "DG", 0)
+        return firedrake.FunctionSpace(self.mesh, "DQ", 1, variant="spectral")
+
+    @cached_property
     def broken_tensors(self) -> firedrake.functionspaceimpl.WithGeometry:
-        """3 x 3, with a value for each cell of a simplex mesh, or else for each Gauss point."""
-        family, degree = ("DG", 0) if self.simplex else ("DQ", 1)
-        return firedrake.TensorFunctionSpace(
-            self.mesh, family, degree, shape=(3, 3), variant=None if self.simplex else "spectral"
-        )
+        return firedrake.TensorFunctionSpace(self.mesh, self.broken.ufl_element(), shape=(3, 3))
 
     def at_gauss_points(self, components: int) -> firedrake.functionspaceimpl.WithGeometry:
         """Values at the points of `dx`. Firedrake has no quadrature element on hexahedra."""
@@ -90,7 +93,7 @@ class Spaces:
         element = (
             firedrake.FiniteElement("Quadrature", cell, QUADRATURE_DEGREE, quad_scheme="default")
             if self.simplex
-            else firedrake.FiniteElement("DQ", cell, 1, variant="spectral")
+            else self.broken.ufl_element()
         )
         return firedrake.VectorFunctionSpace(self.mesh, element, dim=components)
 

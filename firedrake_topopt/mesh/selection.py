@@ -160,8 +160,9 @@ class Selected:
 
     @cached_property
     def node_mask(self) -> np.ndarray:
-        return self._exact_nodes()
+        return self._exact_nodes
 
+    @cached_property
     def _exact_nodes(self) -> np.ndarray:
         return self._candidates & self.contains(self.geometry.points, self.geometry.tolerance)
 

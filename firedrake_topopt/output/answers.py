@@ -51,7 +51,7 @@ def answers(problem: Problem, part: dict[str, Any]) -> dict[str, str]:
         for key, (words, kind) in _WORDS.items()
         if key in part and (part["compliance"] or kind in ("mass", "volume"))
     }
-    plane = " (in its plane)" * (problem.mesh.plane == "stress")
+    plane = " (in its plane)" * (part.get("plane") == "stress")
     if "frequencies" in part:
         said["lowest frequency"] = amount(part["frequencies"][0], "frequency", has_units) + plane
     if (factors := part.get("buckling_factors")) is not None:

@@ -73,4 +73,5 @@ class Estimate:
         if body.sections:
             inside, dx = share(self._model.state.phase), body.spaces.dx
             density = assemble(body.sections.density * inside * dx) / (assemble(inside * dx) or 1.0)
-        return numbers(self._problem, body.conditions, solution, body.thickness * volume, density)
+        volume *= body.thickness
+        return numbers(self._problem, body.conditions, solution, volume, density, body.plane)

@@ -62,15 +62,14 @@ def finish(setup: Setup, may_size: bool, go_on: Callable[[int], bool]) -> Part:
 def _finished(setup: Setup, may_size: bool, go_on: Callable[[int], bool], sternness: int) -> Part:
     body, phi = setup.model.body, setup.model.state.phi
     volume, level, warnings = body.total(body.masses * phi), None, []
-    own = setup.of_part()
+    estimate = Estimate(own := setup.of_part())
     if may_size and setup.parameters.sizing_steps:
         try:
-            level = (ShapedSizing if setup.shaper else Sizing)(own, phi, volume).run(
-                go_on, sternness
-            )
+            sizing = ShapedSizing if setup.shaper else Sizing
+            level = sizing(own, estimate, phi, volume).run(go_on, sternness)
         except SolverError as error:
             warnings.append(f"The part is not sized, since {error}.")
-            own = setup.of_part()
+            estimate = Estimate(own := setup.of_part())
     if level is None:
         warnings += grey_warnings(body, phi)
         shaper = setup.shaper
@@ -100,7 +99,7 @@ def _finished(setup: Setup, may_size: bool, go_on: Callable[[int], bool], sternn
     try:
         if own.spectra:  # or a loose speck would have the lowest frequency
             own.model.state.set_phase(pieces.phase)
-        _estimate(own, part)
+        _add_numbers(own, estimate, part)
         if frailties := frailty_warnings(own):
             part.warnings, part.is_frail = part.warnings + frailties, True
     except SolverError as error:
@@ -108,8 +107,8 @@ def _finished(setup: Setup, may_size: bool, go_on: Callable[[int], bool], sternn
     return part
 
 
-def _estimate(setup: Setup, part: Part) -> None:
-    body, estimate = setup.model.body, Estimate(setup)
+def _add_numbers(setup: Setup, estimate: Estimate, part: Part) -> None:
+    body = setup.model.body
     setup.equilibrium.solve(accuracy=_ACCURACY)
     solution, real = estimate.solution(modes=setup.spectra.refined()), body.conditions.real_cases
     part.numbers = estimate.numbers(solution, part.volume)

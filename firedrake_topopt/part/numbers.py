@@ -21,6 +21,7 @@ def numbers(
     solution: Solution,
     volume: float,
     density: float | None,
+    plane: str | None,
 ) -> dict[str, Any]:
     """`volume` is that on the meshed side of any symmetry planes; the result has the whole."""
     comm, cases = solution.comm, conditions.cases
@@ -35,7 +36,7 @@ def numbers(
         "displacement_max": largest(comm, lengths * solution.inside),
         "von_mises_max": largest(comm, solution.von_mises[real] * solution.stressed),
     }
-    found |= listed(solution.modes)
+    found |= listed(solution.modes) | ({"plane": plane} if plane and solution.modes else {})
     if problem.port:
         found["port_displacement"] = total(comm, conditions.port * solution.displacements[0])
     if problem.limit:

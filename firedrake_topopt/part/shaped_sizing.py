@@ -1,7 +1,5 @@
 """Sizing under manufacturing rules. It goes on with the strategy's design, which they shape."""
 
-from collections.abc import Iterator
-
 import numpy as np
 
 from ..manufacturing.shaper import Manner
@@ -11,13 +9,12 @@ from .sizing import Point, Sizing
 
 
 class ShapedSizing(Sizing):
-    def _start(self, setup: Setup, phi: np.ndarray) -> tuple[Iterator[np.ndarray], np.ndarray]:
-        assert setup.shaper
-        self._shaper, rules = setup.shaper, setup.problem.rules
-        self._rules_thicken = bool(rules and (rules.min_thickness or rules.build))
+    def _start(self, setup: Setup, phi: np.ndarray) -> tuple[list[np.ndarray], np.ndarray]:
+        assert setup.shaper and setup.problem.rules
+        self._shaper, self._rules = setup.shaper, setup.problem.rules
         self._shaping = Manner(passes=self._manner.passes, is_sizing=True)
         cleared = self._near_notches(setup)
-        return iter([self._shaper.design * ~cleared]), ~cleared
+        return [self._shaper.design * ~cleared], ~cleared
 
     def _level(self, design: np.ndarray) -> np.ndarray:
         level, self._back = self._shaper.phase(design, self._shaping)
@@ -29,7 +26,7 @@ class ShapedSizing(Sizing):
     def _tidied(self, point: Point) -> Point:
         """What carries nothing may be there for a rule, so it stays. But voids may have closed."""
         shaper, body = self._shaper, self._body
-        if not self._rules_thicken:
+        if not self._rules.thicken:
             point = self._mended(point, np.zeros_like(self._free))
         if not shaper.may_enclose:
             return point

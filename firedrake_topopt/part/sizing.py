@@ -4,7 +4,7 @@ The steep law that decides the layout counts the whole interface as void. Here a
 stiff as its share inside the part's surface, which is the level ½ of an averaged design field.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -65,7 +65,7 @@ class Point(NamedTuple):
 class Sizing:
     """`setup` has the part's model. Unless the volume is the objective, it stays at `volume`."""
 
-    def __init__(self, setup: Setup, phi: np.ndarray, volume: float) -> None:
+    def __init__(self, setup: Setup, estimate: Estimate, phi: np.ndarray, volume: float) -> None:
         self._model, self._volume = setup.model, volume
         self._body, self._state = body, state = setup.model.body, setup.model.state
         self._steps = setup.parameters.sizing_steps
@@ -80,19 +80,18 @@ class Sizing:
         self._pressure, self._floor = 0.0, 0 * phi
         self._layouts_works = np.array(setup.model.mechanics.case_compliances())
         self._starts, self._free = self._start(setup, phi)
-        self._first = next(self._starts)
-        state.set_phase(self._level(self._first))
-        self._goals, self._estimate = Goals(setup), Estimate(setup)
-        self._true_limits = TrueLimits(setup, self._goals)
+        state.set_phase(self._level(self._starts[0]))
+        self._goals, self._estimate = Goals(setup), estimate
+        self._true_limits = TrueLimits(setup, self._goals, estimate)
 
-    def _start(self, setup: Setup, phi: np.ndarray) -> tuple[Iterator[np.ndarray], np.ndarray]:
+    def _start(self, setup: Setup, phi: np.ndarray) -> tuple[list[np.ndarray], np.ndarray]:
         """First designs, ever thicker, and the nodes at which they may change."""
         body = self._body
         unloaded = body.movable & (self._least < UNDER_LOADS)
         cleared = unloaded & self._near_notches(setup)
         kept = np.where(body.movable, 1.0 - cleared, body.conditions.kept)
         free = unloaded & ~cleared
-        return (np.where(free, self._thickened(phi, *each), kept) for each in _STARTS), free
+        return [np.where(free, self._thickened(phi, *each), kept) for each in _STARTS], free
 
     def _near_notches(self, setup: Setup) -> np.ndarray:
         """Under a stress limit: those of the mesh, and those around the kept voids."""
@@ -121,13 +120,13 @@ class Sizing:
         `sternness` adds to the penalty on thin walls.
         """
         self._model.penalty.assign(self._manner.penalty + sternness)
-        self._goals.move_to(self._level(self._first))
-        while self._has_snapped() and (thicker := next(self._starts, None)) is not None:
-            self._first = thicker
-            self._goals.move_to(self._level(thicker))
+        for first in self._starts:
+            self._goals.move_to(self._level(first))
+            if not self._has_snapped():
+                break
         self._true_limits.calibrate()
-        point, tidying = self._linearised(self._first), (self._steps // 3, 3)
-        change, caution, trust = 0 * self._first, np.ones_like(self._first), 1.0
+        point, tidying = self._linearised(first), (self._steps // 3, 3)
+        change, caution, trust = 0 * first, np.ones_like(first), 1.0
         taken, best, least_cost = self._manner.interval // 2, None, np.inf
         for left in range(self._steps - 2, -1, -1):
             if not go_on(self._steps - 2 - left):

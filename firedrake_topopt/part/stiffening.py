@@ -5,14 +5,7 @@ from typing import Any
 
 import numpy as np
 import ufl
-from firedrake import (
-    Constant,
-    Function,
-    FunctionSpace,
-    TensorFunctionSpace,
-    TestFunction,
-    assemble,
-)
+from firedrake import Constant, Function, TensorFunctionSpace, TestFunction, assemble
 
 from ..formulations import elastic_energy
 from ..materials import share
@@ -53,18 +46,13 @@ class Blur:
     def __init__(self, model: Model) -> None:
         self._model, self._spaces = model, model.body.spaces
         spaces, level = self._spaces, model.state.phase
-        cells = (
-            FunctionSpace(spaces.mesh, "DG", 0)
-            if spaces.simplex
-            else FunctionSpace(spaces.mesh, "DQ", 1, variant="spectral")
-        )
-        test, self._surface = TestFunction(cells), Constant(0.5)
+        test, self._surface = TestFunction(spaces.broken), Constant(0.5)
         inside = ufl.min_value(ufl.max_value((level - self._surface) / _SHARP + 0.5, 0), 1)
         self._inside = assembler(inside * test * spaces.cell_dx(degree=_FINE))
         self._volumes, self._filled = (
             assemble(test * dx).dat.data_ro for dx in (spaces.cell_dx, spaces.dx)
         )
-        self._sharp, self._modes = Function(cells), Function(spaces.modes)
+        self._sharp, self._modes = Function(spaces.broken), Function(spaces.modes)
         stiffness, strain = model.lagrangian.stiffness, spaces.strain(self._modes)
         self._excess: Callable[[], Any] = assembler(
             elastic_energy(strain, share(level) - self._sharp, stiffness) * spaces.dx

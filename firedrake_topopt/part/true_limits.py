@@ -11,15 +11,15 @@ from ..solvers.goals import Goals
 from .estimate import Estimate
 
 _AIM = 0.98  # of a limit, which leaves room for the error of the estimate
-_LOWEST_OFFSET = -0.07  # beyond it, members that are as thin as the mesh allows would tear
+_LOWEST_OFFSET = -0.07  # rules shift a level as a whole, and beyond this thin members would tear
 _RIVALS = 1.3  # times the lowest mode's value: those that may be the lowest on the true part
 _MOST_OFFSETS, _REDUCTION = 5, 0.02
 
 
 class TrueLimits:
-    def __init__(self, setup: Setup, goals: Goals) -> None:
+    def __init__(self, setup: Setup, goals: Goals, estimate: Estimate) -> None:
         self._model, self._equilibrium, self._goals = setup.model, setup.equilibrium, goals
-        self._estimate, self._with_stress = Estimate(setup), setup.problem.limits_stress
+        self._estimate, self._with_stress = estimate, setup.problem.limits_stress
         self._spectra = setup.spectra if setup.problem.optimises_modes else Spectra()
         self._asked = limits_of(setup.problem, setup.model.body.conditions)
 

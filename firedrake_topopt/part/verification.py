@@ -67,7 +67,9 @@ def _verify(folder: Path, with_modes: bool) -> dict[str, Any]:
         cells, density = solid.mesh.straight, problem.main_material.density
         if cells.materials is not None:
             density = float(np.average(cells.materials[:, 2], weights=cells.cell_volumes))
-        found = numbers(problem, solid.conditions, solution, part.thickness * volume, density)
+        found = numbers(
+            problem, solid.conditions, solution, part.thickness * volume, density, part.plane
+        )
         found |= {
             key: value for key, value in (part.estimate or {}).items() if key == "manufacturing"
         }

@@ -122,6 +122,11 @@ class Manufacturing(Table):
         return bool(self.min_thickness or self.draw)
 
     @property
+    def thicken(self) -> bool:
+        """Whether they see to it themselves that no member is too thin to last."""
+        return bool(self.min_thickness or self.build)
+
+    @property
     def names(self) -> list[str]:
         """Of the rules that it sets."""
         every = ("min_thickness", "extrude", "draw", "build", "mirror", "repeat")

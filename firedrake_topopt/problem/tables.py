@@ -36,6 +36,11 @@ def _nonzero(direction: tuple[float, ...]) -> tuple[float, ...]:
 
 
 Direction = Annotated[tuple[Number, ...], AfterValidator(_nonzero)]
+Fill = Annotated[
+    Literal["grid", "tetrahedra", "triangles"],
+    ANY_CASE,
+    AfterValidator(lambda word: "tetrahedra" if word == "triangles" else word),
+]
 
 
 class Mesh(Table):
@@ -44,7 +49,7 @@ class Mesh(Table):
     file: Path | None = None
     unit: units.LengthUnit | None = None
     cell_size: Annotated[Length, POSITIVE] | None = LATER
-    fill: Annotated[Literal["grid", "tetrahedra", "triangles"], ANY_CASE] | None = LATER
+    fill: Fill | None = LATER
     take: tuple[Annotated[Literal["material", "supports", "loads"], ANY_CASE], ...] | None = LATER
     plane: Annotated[Literal["strain", "stress"], ANY_CASE] | None = None
     thickness: Annotated[Length, POSITIVE] | None = None

@@ -29,7 +29,7 @@ def filled(skin: Skin, size: float | None, fill: str | None, afford: Afford) -> 
             f"mesh.cell_size: {size:g} leaves next to no cells in a solid that is "
             f"{extents.max():g} long; lower it, and mind its unit"
         )
-    if fill in ("tetrahedra", "triangles"):
+    if fill == "tetrahedra":
         usual = _SIMPLICES[dimension] * skin.volume / USUAL_CELLS[dimension]
         size = size or usual ** (1 / dimension)
         afford(dimension, int(skin.volume / size**dimension), False)

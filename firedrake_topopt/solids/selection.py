@@ -82,7 +82,7 @@ class _OnSolid(Selected):
     @cached_property
     def _has_own_nodes(self) -> bool:
         """As a corner or an edge of the solid has. A few may lie in a place by chance."""
-        points, exact, near = self.geometry.points, self._exact_nodes(), self._nearest_nodes()
+        points, exact, near = self.geometry.points, self._exact_nodes, self._nearest_nodes()
         if not exact.any():
             return False
         gaps = nearest(points[exact], points[near])[0] / self.geometry.node_sizes[near]
@@ -90,7 +90,7 @@ class _OnSolid(Selected):
 
     @cached_property
     def node_mask(self) -> np.ndarray:
-        exact = self._exact_nodes()
+        exact = self._exact_nodes
         if not self._planes or self._has_own_nodes:
             return exact
         return exact if exact.any() and self.surface_weights()[0].any() else self._nearest_nodes()
@@ -168,7 +168,7 @@ class _OnCutCells(_OnSolid):
         on_faces = self._nodes_on(self._pieces)
         if self.group is not None or self._planes and on_faces.any():
             return on_faces
-        return self._nearest_nodes() if self._planes else self._exact_nodes() | on_faces
+        return self._nearest_nodes() if self._planes else self._exact_nodes | on_faces
 
     def surface_weights(self, interior: bool = False) -> tuple[np.ndarray, np.ndarray]:
         pieces = self._pieces

@@ -6,6 +6,7 @@ from dataclasses import asdict, dataclass
 
 from ..errors import SolverError
 from ..guidelines import Solid
+from ..signals import OUT_OF_TIME
 from .strategy import Strategy
 
 
@@ -56,7 +57,7 @@ class PseudoTimeLoop:
             if position.pseudo_time >= parameters.max_time:
                 return f"reached max_time = {parameters.max_time:g}"
             if parameters.wall_time and now + longest_step >= parameters.wall_time:
-                return f"reached wall_time = {parameters.wall_time:g} s"
+                return f"{OUT_OF_TIME} = {parameters.wall_time:g} s"
             try:
                 row = self._advance()
             except SolverError as error:

@@ -21,7 +21,7 @@ from .warm_up import WarmUp
 _MOVE_LIMIT = 0.2
 _MOMENTUM = 0.6
 _CAUTIONS = (0.7, 1e3)
-_MOST_STALLS = (100, 15)  # while the steps are cut short, and while they are full
+_MOST_STALLS = 15
 _LEEWAYS = (2e-3, 0.04)  # for the merit to rise in a step: after the warm-up, and in it
 _MOST_ATTEMPTS, _LEAST_TRUST = 4, 0.01
 
@@ -110,7 +110,7 @@ class Priced(Strategy[Course]):
         memory.caution = adapted(memory.caution, phi - start, memory.change).clip(*_CAUTIONS)
         memory.change = phi - start
         memory.stalls = memory.stalls + 1 if memory.pressure >= DEAREST and not all(met) else 0
-        if memory.stalls > _MOST_STALLS[memory.trust > 0.5]:
+        if memory.stalls > _MOST_STALLS:
             raise SolverError(max(limits, key=lambda limit: limit.miss).unmet())
         self._linearise()
 

@@ -84,15 +84,11 @@ def _take(ticket: Path) -> bool:
     return True
 
 
-def _was_cut_short(summary: dict[str, Any]) -> bool:
-    return summary["stop_reason"].startswith(("stopped by", "reached wall_time"))
-
-
 def _finished_summary(job: Job) -> dict[str, Any] | None:
     path = job.folder / "summary.json"
     if path.exists():
         summary = read_json(path)
-        return None if _was_cut_short(summary) else summary
+        return None if signals.cut_short(summary["stop_reason"]) else summary
     if job.loosely_solved and Checkpoint(job.loosely_solved).exists() and not job.folder.exists():
         copy = job.folder.with_name(f".{job.folder.name}")
         shutil.copytree(
@@ -124,7 +120,7 @@ def _run_chain(jobs: list[Job], team: MPI.Comm) -> list[Outcome]:
             outcome, note = Outcome(job.case, None, {"stop_reason": _WAITING}, 3), _WAITING
         else:
             outcome, note = _run(job, team, afresh=job.follows in changed)
-        if outcome.folder and not _was_cut_short(outcome.summary):
+        if outcome.folder and not signals.cut_short(outcome.summary["stop_reason"]):
             final.add(job.folder)
         if note != _UNCHANGED:
             changed.add(job.folder)
