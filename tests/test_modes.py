@@ -1,6 +1,7 @@
 """Natural frequencies and buckling factors: their values, their gradients, and limits on them."""
 
 import itertools
+import json
 import re
 import sys
 
@@ -8,7 +9,7 @@ import firedrake as fd
 import numpy as np
 import pytest
 from firedrake.adjoint import taylor_test
-from helpers import EXAMPLES, calculix, cantilever, summary, write_mesh
+from helpers import EXAMPLES, calculix, cantilever, summary, title_in_chromium, write_mesh
 
 import firedrake_topopt as topopt
 from firedrake_topopt.extensions import Extensions
@@ -181,6 +182,15 @@ def test_the_estimate_of_a_member_three_cells_thick_is_eulers():
     assert modes[None].lowest == pytest.approx(bending_frequency(48, depth), rel=0.02)
 
 
+PROBE = """<script>
+const menu = document.getElementById("case"), before = viewer.toDataURL();
+menu.selectedIndex = menu.length - 1;
+menu.dispatchEvent(new Event("input", { bubbles: true }));
+const bend = Number(document.getElementById("deform").value);
+document.title = JSON.stringify([menu.value, bend, viewer.toDataURL() != before]);
+</script>"""
+
+
 def test_a_strut_meets_limits_that_its_stiffest_design_misses(tmp_path):
     topopt.optimize(strut({"limit": [], "mass": []}), output=tmp_path / "plain")
     plain = topopt.verify(tmp_path / "plain", modes=True)
@@ -194,9 +204,11 @@ def test_a_strut_meets_limits_that_its_stiffest_design_misses(tmp_path):
     assert verified["plane"] == result.part["plane"] == "stress"
     for key in ("frequencies", "buckling_factors"):
         assert result.part[key][0] == pytest.approx(verified[key][0], rel=0.05)
-    assert (tmp_path / "modes.png").exists() and "verified modes" in (
-        tmp_path / "report.html"
-    ).read_text()
+    report, page = (tmp_path / "report.html").read_text(), tmp_path / "probed.html"
+    assert (tmp_path / "modes.png").exists() and "verified modes" in report
+    page.write_text(report + PROBE)
+    mode, bend, is_redrawn = json.loads(title_in_chromium(page))
+    assert "buckling" in mode and bend > 0 and is_redrawn
 
     topopt.export(tmp_path, inp=tmp_path / "part.inp")
     frequencies, factors = calculix_modes(tmp_path)
