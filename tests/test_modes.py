@@ -168,18 +168,28 @@ def strut(settings=None):
     return topopt.Problem.from_file(EXAMPLES / "strut.toml", coarse | (settings or {}))
 
 
-def test_the_estimate_of_a_member_three_cells_thick_is_eulers():
+def member(half_depth, slope):
+    """Its depth as it is exported, and its modes before and after the estimate's correction."""
     problem = bar([48.0, 8.0], [48, 8], settings={"load.where": {"x": 48.0, "y": [3.7, 4.7]}})
     setup = prepare(problem, Extensions()).of_part()
     y = setup.model.body.domain.mesh.coordinates.dat.data_ro[:, 1]
-    setup.model.state.set_phase((0.5 + 0.3 * (1.6 - abs(y - 4.2))).clip(0, 1))
+    setup.model.state.set_phase((0.5 + slope * (half_depth - abs(y - 4.2))).clip(0, 1))
     setup.equilibrium.solve()
-    depth = setup.model.state.shares.volume(setup.model.state.phi) / 48  # as it is exported
+    depth = setup.model.state.shares.volume(setup.model.state.phi) / 48
     blurred = setup.spectra.modes()
-    modes = Estimate(setup).solution(modes=blurred).modes
+    return depth, blurred, Estimate(setup).solution(modes=blurred).modes
+
+
+def test_the_estimate_of_a_member_three_cells_thick_is_eulers():
+    depth, blurred, modes = member(1.6, 0.3)
     assert blurred[0].lowest > 1.08 * euler(48, depth)
     assert 1 < modes[0].lowest / euler(48, depth) < 1.04  # Rayleigh's quotient is an upper bound
     assert modes[None].lowest == pytest.approx(bending_frequency(48, depth), rel=0.02)
+
+
+def test_the_strain_of_the_void_beside_a_member_does_not_soften_it():
+    depth, _, modes = member(2.0, 0.5)  # counted in full, it takes over a quarter off
+    assert modes[0].lowest == pytest.approx(euler(48, depth), rel=0.1)
 
 
 PROBE = """<script>

@@ -10,7 +10,15 @@ from typing import Any
 
 import numpy as np
 import ufl
-from firedrake import Constant, Function, TestFunction, TrialFunction, derivative, interpolate
+from firedrake import (
+    Constant,
+    Function,
+    TestFunction,
+    TrialFunction,
+    VectorFunctionSpace,
+    derivative,
+    interpolate,
+)
 from firedrake.interpolation import get_interpolator
 from ufl.core.expr import Expr
 
@@ -25,6 +33,7 @@ _FAINT = (1e-3, 2)
 _FRINGE = (0.15, 4)  # of a part, whose outer nodes are all but free, and would buckle alone
 _CARRYING = (0.45, 0.65)  # the levels between which a node of the part comes to carry mass
 _UNCARRIED = 0.02  # where the carrying nodes weigh less than this, a point has no mass
+_BATCH = 6  # of vectors that are sampled together, since most of the work is a cell's geometry
 
 
 class Operator(ABC):
@@ -40,7 +49,10 @@ class Operator(ABC):
 
     @abstractmethod
     def _products(self, first: Expr, second: Expr) -> Expr:
-        """The vector of those that the form is linear in, of two scalar fields."""
+        """The vector of those that the form is linear in, of two scalar fields.
+
+        It sums over an index that they share.
+        """
 
     @abstractmethod
     def _form(self, products: Expr) -> ufl.Form: ...
@@ -72,18 +84,21 @@ class Operator(ABC):
 
     @cached_property
     def _sampling(self) -> tuple[Function, Function, Callable[[], Function]]:
-        """A vector, a sum of such vectors' products at the Gauss points, and one term of that."""
-        vector = Function(self._spaces.displacement)
-        products = sum(self._products(component, component) for component in vector)
-        space = self._spaces.at_gauss_points(len(products))
+        """A batch of vectors, a sum of products at the Gauss points, and the batch's terms."""
+        spaces, each = self._spaces, ufl.Index()
+        element, columns = spaces.phase.ufl_element(), _BATCH * spaces.dimension
+        batch = Function(VectorFunctionSpace(spaces.mesh, element, dim=columns))
+        products = self._products(batch[each], batch[each])
+        space = spaces.at_gauss_points(len(products))
         interpolator = get_interpolator(interpolate(products, space))
-        return vector, Function(space), interpolator.assemble
+        return batch, Function(space), interpolator.assemble
 
     def _derivatives(self, vectors: np.ndarray, *functions: Function) -> list[np.ndarray]:
-        vector, products, sampled = self._sampling
+        batch, products, sampled = self._sampling
         products.zero()
-        for values in vectors:
-            vector.dat.data_wo[:] = values
+        for first in range(0, len(vectors), _BATCH):
+            columns = np.hstack(list(vectors[first : first + _BATCH]))
+            batch.zero().dat.data[:, : columns.shape[1]] = columns
             products.dat.data[:] += sampled().dat.data_ro
         for function in functions:
             if function not in self._assemblers:
@@ -163,7 +178,8 @@ class Prestress(Operator):
         self.matters_from = 0.5 / limit
 
     def _products(self, first: Expr, second: Expr) -> Expr:
-        return in_voigts_order(ufl.sym(ufl.outer(ufl.grad(first), ufl.grad(second))))
+        j, k = ufl.indices(2)
+        return in_voigts_order(ufl.sym(ufl.as_tensor(first.dx(j) * second.dx(k), (j, k))))
 
     def _form(self, products: Expr) -> ufl.Form:
         lagrangian = self._model.lagrangian

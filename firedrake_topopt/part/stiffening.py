@@ -1,8 +1,5 @@
 """What the run's mesh has too much of x K x for a displacement x, since it is too stiff."""
 
-from collections.abc import Callable
-from typing import Any
-
 import numpy as np
 import ufl
 from firedrake import Constant, Function, TensorFunctionSpace, TestFunction, assemble
@@ -14,6 +11,8 @@ from ..model import Model, assembler
 _LEVELS = (0.5, 0.52)  # about that of the exported surface, which has the shares' volume
 _SHARP = 0.05  # the rise of the level from outside to inside, which `_FINE` just resolves
 _MOST_BLUR = 0.3  # in a member of one cell, the sum at the Gauss points would overshoot
+_MOST_RATE = 4  # of energy, over its cell's mean; a Gauss point in the void strains at will
+_TINY = 1e-300
 _FINE = 7  # the degree of a quadrature
 
 
@@ -52,11 +51,15 @@ class Blur:
         self._volumes, self._filled = (
             assemble(test * dx).dat.data_ro for dx in (spaces.cell_dx, spaces.dx)
         )
-        self._sharp, self._modes = Function(spaces.broken), Function(spaces.modes)
-        stiffness, strain = model.lagrangian.stiffness, spaces.strain(self._modes)
-        self._excess: Callable[[], Any] = assembler(
-            elastic_energy(strain, share(level) - self._sharp, stiffness) * spaces.dx
+        self._blurred, self._modes = (
+            assembler(share(level) * test * spaces.dx),
+            Function(spaces.modes),
         )
+        stiffness, strain = model.lagrangian.stiffness, spaces.strain(self._modes)
+        self._energies = assembler(elastic_energy(strain, test, stiffness) * spaces.dx)
+
+    def _by_cell(self, values: np.ndarray) -> np.ndarray:
+        return values.reshape(-1, self._spaces.broken.finat_element.space_dimension())
 
     def update(self) -> None:
         """Take up the present part."""
@@ -66,11 +69,16 @@ class Blur:
             shares.append(self._inside().dat.data_ro / self._volumes)
         first, second = (total(each * self._filled) for each in shares)
         along = (first - state.shares.volume(state.phi)) / ((first - second) or 1.0)
-        self._sharp.dat.data_wo[:] = shares[0] + np.clip(along, -1, 3) * (shares[1] - shares[0])
+        sharp = shares[0] + np.clip(along, -1, 3) * (shares[1] - shares[0])
+        self._material = self._by_cell(self._blurred().dat.data_ro)
+        self._surplus = self._material - self._by_cell(sharp * self._filled)
 
     def excess(self, shape: np.ndarray) -> float:
         """Of a mode with x K x = 1."""
         u = Function(self._spaces.displacement)
         u.dat.data[:] = shape
         self._modes.dat.data_wo[:] = self._model.mechanics.condensation.recover(u).dat.data_ro
-        return min(2 * self._excess(), _MOST_BLUR)
+        rates = self._by_cell(self._energies().dat.data_ro / self._filled.clip(_TINY))
+        means = (rates * self._material).sum(axis=1) / self._material.sum(axis=1).clip(_TINY)
+        rates = np.minimum(rates, _MOST_RATE * means[:, None])
+        return min(2 * self._model.body.total(rates * self._surplus), _MOST_BLUR)

@@ -23,7 +23,9 @@ class Goals:
 
             for spectrum in setup.spectra.values():
                 spectrum.accuracy = _MODAL_ACCURACY
-            self.nested = nested = NestedProblem(setup, first_order=True)
+            if of_part := setup.model.lagrangian.of_part:  # where an exact solve would crawl
+                self._equilibrium.solve(accuracy=_ACCURACY)
+            self.nested = nested = NestedProblem(setup, first_order=True, is_solved=of_part)
             nested.block.reduction = _REDUCTION
             self.limits = list(map(Limit, nested.bounds, nested.constraints.values()))
 

@@ -32,8 +32,11 @@ class NestedProblem:
         phase: The control.
     """
 
-    def __init__(self, setup: Setup, first_order: bool = False) -> None:
-        """With `first_order`, only values and gradients will be asked for."""
+    def __init__(self, setup: Setup, first_order: bool = False, is_solved: bool = False) -> None:
+        """With `first_order`, only values and gradients will be asked for.
+
+        With `is_solved`, the present displacements are taken for the present phase's.
+        """
         self.model = model = setup.model
         self.phase = model.state.phase.copy(deepcopy=True)
         asked = setup.problem, setup.extensions, model, setup.spectra
@@ -45,7 +48,7 @@ class NestedProblem:
             used = [self.response, *(bound.response for bound in self.bounds)]
             whole = not model.mechanics.is_proportional or any(each.needs_modes for each in used)
             kind = DisplacementBlock if first_order and not whole else EquilibriumBlock
-            self.block = kind(setup.equilibrium, model.lagrangian, self.phase)
+            self.block = kind(setup.equilibrium, model.lagrangian, self.phase, is_solved)
             with stop_annotating():
                 own = model.lagrangian.of_phase(self.phase)
             energy = self._integrate(own)

@@ -81,12 +81,18 @@ class DisplacementBlock(Block):
 
     reduction = EXACT  # of the residual in the solves for derivatives
 
-    def __init__(self, equilibrium: Equilibrium, lagrangian: Lagrangian, phase: Function) -> None:
+    def __init__(
+        self,
+        equilibrium: Equilibrium,
+        lagrangian: Lagrangian,
+        phase: Function,
+        is_solved: bool = False,
+    ) -> None:
         super().__init__()
         self.equilibrium, self.mechanics = equilibrium, equilibrium.mechanics
         self.body, self.state = equilibrium.body, equilibrium.state
         self._phase, self._lagrangian = self.state.phase, lagrangian
-        self._solved: np.ndarray | None = None
+        self._solved = self.state.phi if is_solved else None
         with stop_annotating():
             values = self._solve(phase)
             self.states = self._states(values)
