@@ -16,6 +16,7 @@ from firedrake_topopt.extensions import Extensions
 from firedrake_topopt.mesh.geometry import Geometry, box
 from firedrake_topopt.output.checkpoint import Checkpoint
 from firedrake_topopt.part.estimate import Estimate
+from firedrake_topopt.part.frailty import frailty_warnings
 from firedrake_topopt.preparation import prepare
 from firedrake_topopt.solvers.reduced import NestedProblem
 
@@ -280,6 +281,13 @@ def test_refusals(settings, message):
 def test_warnings_before_the_run(settings, message):
     (warning,) = topopt.check(bar([4.0, 1.0], [16, 4], settings=settings))["warnings"]
     assert message in warning
+
+
+def test_a_thin_wall_without_loads_is_not_judged_by_compliance():
+    unloaded = {"load": [], "limit": [], "design.objective": "frequency"}
+    setup = prepare(bar([48.0, 8.0], [48, 8], settings=unloaded), Extensions()).of_part()
+    setup.model.state.set_phase(0.52 + 0 * setup.model.state.phi)
+    assert frailty_warnings(setup) == []
 
 
 def test_a_grey_part_is_doubted_and_an_overloaded_one_too(tmp_path):

@@ -30,7 +30,7 @@ def frailty_warnings(setup: Setup) -> list[str]:
     level, solved, before = state.phi, state.snapshot(), np.array(mechanics.case_compliances())
     near_a_core = Averaging(body)(1.0 * (level > _WHOLE)) > 0
     frail = (level > _FELT) & ~near_a_core & body.movable & (held_nodes(body) < _FELT)
-    if not body.total(frail):
+    if not (body.total(frail) and (before > 0).any()):
         return []
     try:
         state.set_phase(np.where(frail, _FELT, level))
