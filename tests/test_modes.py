@@ -16,7 +16,7 @@ from firedrake_topopt.extensions import Extensions
 from firedrake_topopt.mesh.geometry import Geometry, box
 from firedrake_topopt.output.checkpoint import Checkpoint
 from firedrake_topopt.part.estimate import Estimate
-from firedrake_topopt.part.frailty import frailty_warnings
+from firedrake_topopt.part.frailty import frailty_warnings, thin_mode_warnings
 from firedrake_topopt.preparation import prepare
 from firedrake_topopt.solvers.reduced import NestedProblem
 
@@ -186,6 +186,13 @@ def test_the_estimate_of_a_member_three_cells_thick_is_eulers():
     assert blurred[0].lowest > 1.08 * euler(48, depth)
     assert 1 < modes[0].lowest / euler(48, depth) < 1.04  # Rayleigh's quotient is an upper bound
     assert modes[None].lowest == pytest.approx(bending_frequency(48, depth), rel=0.02)
+    assert not thin_mode_warnings(modes)
+
+
+def test_the_modes_of_a_member_one_cell_thick_are_doubted():
+    depth, blurred, modes = member(0.6, 0.3)
+    assert blurred[0].lowest > 1.5 * euler(48, depth)
+    assert "buckling factor" in thin_mode_warnings(modes)[-1]
 
 
 def test_the_strain_of_the_void_beside_a_member_does_not_soften_it():

@@ -17,6 +17,7 @@ class Modes(NamedTuple):
     values: np.ndarray
     shapes: np.ndarray  # indexed [mode, node, direction]
     ceiling: float = np.inf  # above which none is sought
+    correction: float = 0.0  # the share of the lowest one's energy that an estimate took off
 
     @property
     def lowest(self) -> float:

@@ -66,7 +66,8 @@ class Estimate:
         softer = 1 / (1 - np.clip(excesses, *_EXCESSES))
         values = modes.values / (np.sqrt(softer) if case is None else softer)
         order = np.argsort(values)
-        return Modes(values[order], modes.shapes[order], modes.ceiling)
+        correction = excesses[order[0]] if excesses else 0.0
+        return Modes(values[order], modes.shapes[order], modes.ceiling, correction)
 
     def numbers(self, solution: Solution, volume: float) -> dict[str, Any]:
         body, density = self._body, self._body.material.density

@@ -16,7 +16,7 @@ from ..output.pieces import pieces_of
 from ..output.quantities import Quantities
 from ..prepared import Setup
 from .estimate import Estimate
-from .frailty import frailty_warnings
+from .frailty import frailty_warnings, thin_mode_warnings
 from .inspection import inspected
 from .level import shaped, unsized
 from .numbers import doubts, shapes_shown
@@ -115,7 +115,7 @@ def _add_numbers(setup: Setup, estimate: Estimate, part: Part) -> None:
     if part.findings:
         part.numbers["manufacturing"] = {name: stored(one) for name, one in part.findings.items()}
     part.warnings += void_warnings(Quantities(setup.model).stresses(_OUTSIDE)[2])
-    part.warnings += doubts(part.numbers)
+    part.warnings += thin_mode_warnings(solution.modes) + doubts(part.numbers)
     part.fields["von_mises"] = solution.von_mises[real].max(axis=0)
     for case in real[:_MOST_CASES_SHOWN]:
         part.fields[f"case {body.conditions.cases[case].name}"] = solution.displacements[case]

@@ -1,7 +1,10 @@
 """Members that hover about the level ½ count in the estimate, but are torn in the part."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
+from ..eigen.modes import Modes
 from ..model.shares import Averaging, held_nodes
 from ..prepared import Setup
 
@@ -9,6 +12,7 @@ _FELT = 0.35  # the level from which a member has stiffness to speak of
 _WHOLE = 0.58  # the level inside a member from which it does not tear
 _MOST_SOFTENING = 1.15
 _ACCURACY = 1e-2
+_MOST_CORRECTION = 0.25  # a member of two cells or more needs less
 
 
 def frail_members(
@@ -44,4 +48,19 @@ def frailty_warnings(setup: Setup) -> list[str]:
         "The part leans on walls that are thinner than a cell and may be torn: without them it "
         f"is {softening:.2g} times as soft, so its estimate may be far too good. Check it with "
         "`verify`, and refine the mesh or allow more material."
+    ]
+
+
+def thin_mode_warnings(estimated: Mapping[int | None, Modes]) -> list[str]:
+    """Where the correction for the mesh's stiffness is too large to be trusted."""
+    buckling = [modes for case, modes in estimated.items() if case is not None]
+    lowest = {
+        "frequency": estimated.get(None),
+        "buckling factor": min(buckling, key=lambda modes: modes.lowest, default=None),
+    }
+    return [
+        f"The lowest {name} belongs to members that are too thin for the mesh, so its estimate "
+        "may be far too high. Check it with `verify`, and refine the mesh."
+        for name, modes in lowest.items()
+        if modes and modes.correction > _MOST_CORRECTION
     ]

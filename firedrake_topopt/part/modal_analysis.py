@@ -34,7 +34,7 @@ class ModalAnalysis:
         for piece in loose:
             counted[piece.nodes] = amounts[piece.nodes].sum() > _SPECK * amounts.sum()
             rigid += list(piece.motions) if counted[piece.nodes].any() else []
-        values, shapes, _ = self._modes(lambda u: counted[:, None] * (mass @ u), FREQUENCIES)
+        values, shapes, *_ = self._modes(lambda u: counted[:, None] * (mass @ u), FREQUENCIES)
         values = np.append(np.zeros(len(rigid)), values)
         return Modes(values[:REPORTED], np.array([*rigid, *shapes][:REPORTED]))
 
