@@ -51,10 +51,8 @@ class Blur:
         self._volumes, self._filled = (
             assemble(test * dx).dat.data_ro for dx in (spaces.cell_dx, spaces.dx)
         )
-        self._blurred, self._modes = (
-            assembler(share(level) * test * spaces.dx),
-            Function(spaces.modes),
-        )
+        self._blurred = assembler(share(level) * test * spaces.dx)
+        self._modes = Function(spaces.modes)
         stiffness, strain = model.lagrangian.stiffness, spaces.strain(self._modes)
         self._energies = assembler(elastic_energy(strain, test, stiffness) * spaces.dx)
 
