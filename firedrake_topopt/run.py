@@ -135,9 +135,8 @@ class Run:
         )
         line = f"sizing the part: {detail}  {spent:.0f} s"
         self._progress.step("sizing", line, detail, spent, pace * left if step else None)
-        self._interruption = self._request()
-        if parameters.wall_time and self.loop.elapsed() + pace >= parameters.wall_time:
-            self._interruption = f"{signals.OUT_OF_TIME} = {parameters.wall_time:g} s"
+        request, needed = self._request(), self.loop.elapsed() + pace
+        self._interruption = signals.out_of_time(parameters.wall_time, needed) or request
         return not self._interruption
 
     def complete(self) -> Result:

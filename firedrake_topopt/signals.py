@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from types import FrameType
 
-ASKED, OUT_OF_TIME = "stopped by", "reached wall_time"  # how those reasons begin
+ASKED, _OUT_OF_TIME = "stopped by", "reached wall_time"  # how those reasons begin
 _SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGUSR1)
 _received: list[str] = []
 _depth = 0
@@ -17,9 +17,14 @@ def received() -> str | None:
     return _received[0] if _received else None
 
 
+def out_of_time(wall_time: float | None, needed: float) -> str | None:
+    """The reason to stop, if a run would last that long."""
+    return f"{_OUT_OF_TIME} = {wall_time:g} s" if wall_time and needed >= wall_time else None
+
+
 def cut_short(stop_reason: str) -> bool:
     """Whether a run that gave this reason was asked to stop, or ran out of wall time."""
-    return stop_reason.startswith((ASKED, OUT_OF_TIME))
+    return stop_reason.startswith((ASKED, _OUT_OF_TIME))
 
 
 def _note(number: int, _: FrameType | None) -> None:

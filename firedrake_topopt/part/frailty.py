@@ -31,15 +31,18 @@ def frail_members(
 def frailty_warnings(setup: Setup) -> list[str]:
     """By solving the part's present state again without such walls."""
     body, state, mechanics = setup.model.body, setup.model.state, setup.model.mechanics
-    level, solved, before = state.phi, state.snapshot(), np.array(mechanics.case_compliances())
+    level, before = state.phi, np.array(mechanics.case_compliances())
+    if not (loaded := before > 0).any():
+        return []
     near_a_core = Averaging(body)(1.0 * (level > _WHOLE)) > 0
     frail = (level > _FELT) & ~near_a_core & body.movable & (held_nodes(body) < _FELT)
-    if not (body.total(frail) and (before > 0).any()):
+    if not body.total(frail):
         return []
+    solved = state.snapshot()
     try:
         state.set_phase(np.where(frail, _FELT, level))
         setup.equilibrium.solve(accuracy=_ACCURACY)
-        ratios = np.array(mechanics.case_compliances())[before > 0] / before[before > 0]
+        ratios = np.array(mechanics.case_compliances())[loaded] / before[loaded]
     finally:
         state.restore(solved)
     if (softening := max(1.0, *ratios, *(1 / ratios))) < _MOST_SOFTENING:

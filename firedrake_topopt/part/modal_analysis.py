@@ -34,9 +34,9 @@ class ModalAnalysis:
         for piece in loose:
             counted[piece.nodes] = amounts[piece.nodes].sum() > _SPECK * amounts.sum()
             rigid += list(piece.motions) if counted[piece.nodes].any() else []
-        values, shapes, *_ = self._modes(lambda u: counted[:, None] * (mass @ u), FREQUENCIES)
-        values = np.append(np.zeros(len(rigid)), values)
-        return Modes(values[:REPORTED], np.array([*rigid, *shapes][:REPORTED]))
+        elastic = self._modes(lambda u: counted[:, None] * (mass @ u), FREQUENCIES)
+        values = np.append(np.zeros(len(rigid)), elastic.values)
+        return Modes(values[:REPORTED], np.array([*rigid, *elastic.shapes][:REPORTED]))
 
     def buckling(self, displacement: np.ndarray, strain: float, limit: float | None) -> Modes:
         """See `buckling_factors` for the last two."""

@@ -1,5 +1,7 @@
 """Sizing under manufacturing rules. It goes on with the strategy's design, which they shape."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from ..manufacturing.shaper import Manner
@@ -9,12 +11,16 @@ from .sizing import Point, Sizing
 
 
 class ShapedSizing(Sizing):
-    def _start(self, setup: Setup, phi: np.ndarray) -> tuple[list[np.ndarray], np.ndarray]:
+    def _regions(self, setup: Setup) -> tuple[np.ndarray, np.ndarray]:
         assert setup.shaper and setup.problem.rules
         self._shaper, self._rules = setup.shaper, setup.problem.rules
         self._shaping = Manner(passes=self._manner.passes, is_sizing=True)
-        cleared = self._near_notches(setup)
-        return [self._shaper.design * ~cleared], ~cleared
+        free = ~self._near_notches(setup)
+        self._first = self._shaper.design * free
+        return free, np.zeros(len(free))
+
+    def _starts(self) -> Iterator[np.ndarray]:
+        yield self._first
 
     def _level(self, design: np.ndarray) -> np.ndarray:
         level, self._back = self._shaper.phase(design, self._shaping)

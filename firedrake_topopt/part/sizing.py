@@ -4,7 +4,7 @@ The steep law that decides the layout counts the whole interface as void. Here a
 stiff as its share inside the part's surface, which is the level ½ of an averaged design field.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -79,19 +79,18 @@ class Sizing:
             self._manner = self._manner._replace(passes=self._manner.passes + 1)
         self._pressure, self._floor = 0.0, 0 * phi
         self._layouts_works = np.array(setup.model.mechanics.case_compliances())
-        self._starts, self._free = self._start(setup, phi)
-        state.set_phase(self._level(self._starts[0]))
+        self._layout = phi
+        self._free, self._kept = self._regions(setup)
+        state.set_phase(self._level(next(self._starts())))
         self._goals, self._estimate = Goals(setup), estimate
         self._true_limits = TrueLimits(setup, self._goals, estimate)
 
-    def _start(self, setup: Setup, phi: np.ndarray) -> tuple[list[np.ndarray], np.ndarray]:
-        """First designs, ever thicker, and the nodes at which they may change."""
+    def _regions(self, setup: Setup) -> tuple[np.ndarray, np.ndarray]:
+        """The nodes at which the design may change, and its values at the others."""
         body = self._body
         unloaded = body.movable & (self._least < UNDER_LOADS)
         cleared = unloaded & self._near_notches(setup)
-        kept = np.where(body.movable, 1.0 - cleared, body.conditions.kept)
-        free = unloaded & ~cleared
-        return [np.where(free, self._thickened(phi, *each), kept) for each in _STARTS], free
+        return unloaded & ~cleared, np.where(body.movable, 1.0 - cleared, body.conditions.kept)
 
     def _near_notches(self, setup: Setup) -> np.ndarray:
         """Under a stress limit: those of the mesh, and those around the kept voids."""
@@ -99,10 +98,13 @@ class Sizing:
         notches = self._body.cleared | (void & (self._average(1.0 * void) < _JUTTING))
         return self._average(1.0 * notches) > 0
 
-    def _thickened(self, phi: np.ndarray, least: float, gain: float) -> np.ndarray:
-        """So that members of one or two nodes outlast the averaging."""
+    def _starts(self) -> Iterator[np.ndarray]:
+        """First designs, ever thicker, so that members of a node or two outlast the averaging."""
+        phi = self._layout
         near_a_core = self._average(1.0 * (self._average(phi) > 0.72)) > 0.01
-        return (1.3 * phi + gain * self._average(1.0 * ((phi > least) & ~near_a_core))).clip(0, 1)
+        for least, gain in _STARTS:
+            thin = self._average(1.0 * ((phi > least) & ~near_a_core))
+            yield np.where(self._free, (1.3 * phi + gain * thin).clip(0, 1), self._kept)
 
     def _level(self, design: np.ndarray) -> np.ndarray:
         level = self._average(design, self._manner.passes)
@@ -120,7 +122,7 @@ class Sizing:
         `sternness` adds to the penalty on thin walls.
         """
         self._model.penalty.assign(self._manner.penalty + sternness)
-        for first in self._starts:
+        for first in self._starts():
             self._goals.move_to(self._level(first))
             if not self._has_snapped():
                 break

@@ -91,9 +91,9 @@ class _OnSolid(Selected):
     @cached_property
     def node_mask(self) -> np.ndarray:
         exact = self._exact_nodes
-        if not self._planes or self._has_own_nodes:
+        if not self._planes or (exact.any() and self.surface_weights()[0].any()):
             return exact
-        return exact if exact.any() and self.surface_weights()[0].any() else self._nearest_nodes()
+        return exact if self._has_own_nodes else self._nearest_nodes()
 
     def _edge_weights(self) -> np.ndarray:
         geometry = self.geometry

@@ -6,7 +6,7 @@ from dataclasses import asdict, dataclass
 
 from ..errors import SolverError
 from ..guidelines import Solid
-from ..signals import OUT_OF_TIME
+from ..signals import out_of_time
 from .strategy import Strategy
 
 
@@ -56,8 +56,8 @@ class PseudoTimeLoop:
                 return f"reached max_steps = {parameters.max_steps}"
             if position.pseudo_time >= parameters.max_time:
                 return f"reached max_time = {parameters.max_time:g}"
-            if parameters.wall_time and now + longest_step >= parameters.wall_time:
-                return f"{OUT_OF_TIME} = {parameters.wall_time:g} s"
+            if late := out_of_time(parameters.wall_time, now + longest_step):
+                return late
             try:
                 row = self._advance()
             except SolverError as error:
