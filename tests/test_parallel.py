@@ -70,8 +70,6 @@ def problems(tmp_path_factory):
     found["modes"] = tables((15, 9), iterative | {"limit": modal, "material.density": 2e3})
     found["sized"] = tables((24, 12), {"load": loads, "solver.linear_solver": "iterative"})
     (folder / "problems.json").write_text(json.dumps(found))
-    for name, data in found.items():
-        topopt.optimize(topopt.Problem.from_dict(data), output=folder / "1" / name)
     return folder, found
 
 
@@ -94,6 +92,8 @@ def test_more_ranks_agree_with_one(problems, ranks, names):
     assert done.returncode == 0, done.stderr
     for name in names:
         one, many = (folder / str(count) / name for count in (1, ranks))
+        if not one.exists():
+            topopt.optimize(topopt.Problem.from_dict(found[name]), output=one)
         # Inexact solves stop at different iterates.
         tolerance = 1e-6 if name in STRATEGIES else 1e-2
         assert summary(many)["ranks"] == ranks
