@@ -30,8 +30,12 @@ def test_python_examples(tmp_path, page):
     assert code and done.returncode == 0, done.stderr
 
 
-def test_tutorial(tmp_path):
+def test_the_tutorial_prints_its_example():
     assert (EXAMPLES / "bracket.toml").read_text().endswith(*blocks("docs/tutorial.md", "toml"))
+
+
+@pytest.mark.slow
+def test_tutorial(tmp_path):
     coarse = """sed -i '/^file/a cell_size = "6 mm"' bracket.toml\n"""
     script = coarse.join(blocks("docs/tutorial.md", "sh")).replace("mpiexec -n 2", "")
     done = finish(start("bash", "-ec", script, cwd=tmp_path))
