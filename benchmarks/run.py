@@ -153,7 +153,7 @@ EVERYTHING = [
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("measures", nargs="*", help=f"such as: {' '.join(EVERYTHING)}")
-    parser.add_argument("--all", action="store_true", help="all of those, in about two hours")
+    parser.add_argument("--all", action="store_true", help="all of those, in about 90 minutes")
     parser.add_argument("-o", "--output", type=Path, default=Path("results/benchmarks"))
     arguments = parser.parse_args()
     measures = EVERYTHING if arguments.all else arguments.measures or QUICK
