@@ -43,6 +43,7 @@ def test_sand_against_nand(tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_formulations(tmp_path):
     rows = study("formulations", tmp_path, grid=ONE_TOLERANCE)
     energies = {row["name"]: row["energy"] for row in rows}
@@ -78,6 +79,7 @@ def test_bolted_arm_becomes_one_closed_part(tmp_path):
     assert mesh.volume == pytest.approx(0.3 * found["volume"], rel=0.02)
 
 
+@pytest.mark.slow
 def test_stress_limit_holds_for_the_verified_part(tmp_path):
     peaks = json.loads(script("l_bracket", tmp_path))
     assert summary(tmp_path / "limited")["converged"]
@@ -97,6 +99,7 @@ def test_uncertain_load_braces_the_column(tmp_path):
     assert footprint("robust") > 2 * footprint("nominal")
 
 
+@pytest.mark.slow
 def test_papers_rules(tmp_path):
     rows = study("papers-rules", tmp_path, slice(3))
     assert len(rows) == 3 and all(row["newton_iterations"] > row["steps"] for row in rows)

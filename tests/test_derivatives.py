@@ -52,6 +52,7 @@ def residuals(model):
     return model.phase_energy.smooth_residual() + mechanics.by_phase, mechanics.imbalance
 
 
+@pytest.mark.slow
 def test_condensed_step_equals_the_uncondensed_one(tmp_path):
     settings = HEAVY | write_mesh(tmp_path / "m.vtu", distorted((4, 3)))
     model, system = disturbed(settings)
@@ -98,6 +99,7 @@ def test_pyadjoints_gradient_is_sands_residual_at_equilibrium(settings):
     assert energy == pytest.approx(model.mechanics.evaluate().value + model.phase_energy.value())
 
 
+@pytest.mark.slow
 def test_gradient_is_that_of_firedrakes_own_annotated_solve():
     def objective(fields):
         return (fd.inner(fields.stress, fields.stress) + fields.displacement[1] ** 2) * fields.dx

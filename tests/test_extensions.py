@@ -91,6 +91,7 @@ def test_a_term_of_the_stress_gives_thermal_expansion():
     assert found["solid_compliance"] == pytest.approx(1e6 * 2 * (1e6 / 10e9 + 1e-3))
 
 
+@pytest.mark.slow
 def test_a_bed_and_a_graded_elasticity_on_hexahedra():
     """A bar on springs, E u″ = k u, has the compliance F² tanh(βL)/(E A β) with β² = k/E."""
     settings = {"material.poisson_ratio": 0, "load": [{"where": {"x": 2.0}, "force": [3, 0, 0]}]}

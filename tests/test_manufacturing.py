@@ -71,6 +71,7 @@ def test_a_printed_shaft_is_vented_also_when_resumed_on_two_ranks(tmp_path):
     assert part.depths(np.array([[1, 0.5, 0.5]])) < 0  # it is a tube, and not merely filled
 
 
+@pytest.mark.slow
 def test_a_rule_holds_on_a_solid_with_its_kept_regions_and_a_limit(solids, tmp_path):
     problem = link(solids / "flat-link.step", 1.0, {"manufacturing.min_thickness": 3})
     problem = problem.with_settings({"solid.where.depth": 3})

@@ -29,6 +29,7 @@ RICH = {
 }
 
 
+@pytest.mark.slow
 def test_the_demo_takes_sands_exact_steps(tmp_path):
     done = python(ROOT / "demos/own_solver.py", "--quick", "-o", tmp_path)
     assert done.returncode == 0, done.stderr
@@ -82,6 +83,7 @@ def test_sands_steps_solve_the_uncondensed_equations(settings):
         assert 0.7 * fd.assemble(system.lagrangian) == pytest.approx(row["energy"], rel=1e-7)
 
 
+@pytest.mark.slow
 def test_on_hexahedra_the_state_starts_in_equilibrium_at_half_the_compliance():
     settings = {"material.young_modulus": 5.0, "material.poisson_ratio": 0}
     pull = {"load": [{"where": {"x": 2.0}, "force": [3, 0, 0]}], "design": {"volume_cost": 4.0}}

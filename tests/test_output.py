@@ -109,7 +109,7 @@ def test_2d_export_is_mirrored_extruded_and_outlined(beam, tmp_path):
     assert ElementTree.parse(files["svg"]).getroot()[0].get("d").count("Z") == len(loops) > 1
 
 
-@pytest.mark.parametrize("simplex", [False, True])
+@pytest.mark.parametrize("simplex", [False, pytest.param(True, marks=pytest.mark.slow)])
 def test_3d_export_is_closed_and_holds_the_designs_volume(tmp_path, simplex):
     settings = write_mesh(tmp_path / "m.vtu", distorted((12, 6, 6), simplex=simplex))
     problem = cantilever((12, 6, 6), {**settings, "symmetry": [{"where": {"y": 0.0}}]})

@@ -88,12 +88,14 @@ UNEVEN = ["accelerated", "conditions", "coarse to fine", "tetrahedra"]
 def test_more_ranks_agree_with_one(problems, ranks, names):
     folder, found = problems
     names = names or [name for name in found if name not in UNEVEN]
+    # One rank goes first, or every rank would compile the same kernels.
+    for name in names:
+        if not (one := folder / "1" / name).exists():
+            topopt.optimize(topopt.Problem.from_dict(found[name]), output=one)
     done = python(ROOT / "tests/programs/optimize_all.py", folder, *names, ranks=ranks)
     assert done.returncode == 0, done.stderr
     for name in names:
         one, many = (folder / str(count) / name for count in (1, ranks))
-        if not one.exists():
-            topopt.optimize(topopt.Problem.from_dict(found[name]), output=one)
         # Inexact solves stop at different iterates.
         tolerance = 1e-6 if name in STRATEGIES else 1e-2
         assert summary(many)["ranks"] == ranks
@@ -160,6 +162,7 @@ def test_resume_with_a_rank_that_owns_no_node(tmp_path):
     fan = Geometry(points, np.array([[0, 1, 3], [1, 2, 3], [2, 0, 3]]))
     load = {"load": [{"where": {"x": 2.0}, "force": [0, -1e6]}]}
     path = write_problem(tmp_path, settings=write_mesh(tmp_path / "m.vtu", fan) | load)
+    whole = topopt.optimize(topopt.Problem.from_file(path, {"solver.max_steps": 2}))
     program = f"""
 from firedrake_topopt import Problem, optimize
 for steps in (1, 2):
@@ -175,4 +178,5 @@ del uneven
 """
     done = python("-c", program, ranks=3)
     assert done.returncode == 0 and summary(tmp_path / "run")["steps"] == 2, done.stderr
+    assert summary(tmp_path / "run")["energy"] == pytest.approx(whole.energy, rel=1e-6)
     assert 0 in [len(np.load(part)["numbers"]) for part in tmp_path.glob("run/checkpoint/state-*")]

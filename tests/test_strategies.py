@@ -134,7 +134,9 @@ def test_iterative_solvers_follow_the_direct_ones_in_3d(tmp_path, strategy, simp
     assert direct.linear_solves == direct.krylov_iterations < iterative.krylov_iterations
 
 
-@pytest.mark.parametrize("strategy", STRATEGIES)
+@pytest.mark.parametrize(
+    "strategy", ["accelerated", "sand", "staggered", pytest.param("tao", marks=pytest.mark.slow)]
+)
 def test_matching_the_volume_finds_its_cost(strategy):
     settings = {**STRATEGIES[strategy], "design.match_volume": True, "design.volume_fraction": 0.35}
     result = topopt.optimize(cantilever((32, 16), settings))
