@@ -145,6 +145,7 @@ def test_taylor_rate_of_the_gradient_on_hexahedra():
     assert taylor_test(nested.objective, phase, random_phase(space, 0, 0.3, seed=1)) > 1.95
 
 
+@pytest.mark.slow
 def test_taylor_rates_under_a_term_of_the_users():
     terms = [lambda f: (0.01 * fd.tr(f.stress) - f.displacement[1] ** 2) * f.phase**2 * f.dx]
     assert_taylor_rates(topopt.reduced_functional(cantilever((6, 4), UNIT), terms=terms).objective)

@@ -20,7 +20,11 @@ def blocks(page, language):
 
 @pytest.mark.parametrize(
     "page",
-    ["README.md", pytest.param("docs/extending.md", marks=pytest.mark.slow), "docs/studies.md"],
+    [
+        "README.md",
+        pytest.param("docs/extending.md", marks=pytest.mark.slow),
+        pytest.param("docs/studies.md", marks=pytest.mark.slow),
+    ],
 )
 def test_python_examples(tmp_path, page):
     small = (EXAMPLES / "cantilever.toml").read_text().replace("[120, 60]", "[16, 8]")

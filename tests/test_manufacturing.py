@@ -49,6 +49,7 @@ def test_a_mirrored_part_for_one_mould_half(tmp_path):
     assert part.unlike(lambda points: points * [1, -1, 1] + [0, 1, 0]) < 0.01
 
 
+@pytest.mark.slow
 def test_a_repeated_extrusion(tmp_path):
     middle = {"where": {"x": 2, "y": [0.65, 0.75], "z": [0.45, 0.55]}, "force": [0, 0, -1e6]}
     part = part_of(

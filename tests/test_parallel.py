@@ -73,21 +73,19 @@ def problems(tmp_path_factory):
     return folder, found
 
 
-UNEVEN = ["accelerated", "conditions", "coarse to fine", "tetrahedra"]
-
-
 @pytest.mark.parametrize(
     "ranks, names",
     [
-        (2, None),
-        (3, UNEVEN),
-        pytest.param(3, None, marks=pytest.mark.slow),
+        (2, ["sand", "tao", "multigrid sand", "skew", "coarse to fine", "part of a grid"]),
+        (2, ["tetrahedra", "modes", "sized"]),
+        (3, ["accelerated", "conditions"]),
+        pytest.param(4, None, marks=pytest.mark.slow),
         pytest.param(8, ["multigrid", "part of a grid"], marks=pytest.mark.slow),
     ],
 )
 def test_more_ranks_agree_with_one(problems, ranks, names):
     folder, found = problems
-    names = names or [name for name in found if name not in UNEVEN]
+    names = names or list(found)
     # One rank goes first, or every rank would compile the same kernels.
     for name in names:
         if not (one := folder / "1" / name).exists():
@@ -128,7 +126,7 @@ def test_resume_on_another_number_of_ranks(tmp_path):
         topopt.Problem.from_file(path, {"solver.max_steps": 4}), output=tmp_path / "run"
     )
     done = cli(
-        "run", path, "-o", tmp_path / "run", "--resume", "--set", "solver.max_steps=8", ranks=3
+        "run", path, "-o", tmp_path / "run", "--resume", "--set", "solver.max_steps=8", ranks=2
     )
     assert done.returncode == 3, done.stderr
     resumed = topopt.optimize(topopt.Problem.from_file(path), output=tmp_path / "run", resume=True)

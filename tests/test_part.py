@@ -99,6 +99,7 @@ def test_the_lightest_part_reaches_its_limit(tmp_path, limit):
     assert result.linear_solves <= 200
 
 
+@pytest.mark.slow
 def test_the_sizing_keeps_a_truss_that_is_thinner_than_its_cells(tmp_path):
     problem = random_problem(147, tmp_path)
     result = topopt.optimize(problem, output=tmp_path / "run")

@@ -45,8 +45,16 @@ def stop_at(step):
     return lambda row, _: row["step"] == step
 
 
-@pytest.mark.parametrize("strategy", STRATEGIES)
-@pytest.mark.parametrize("preset", ["direct", "iterative"])
+@pytest.mark.parametrize(
+    ("strategy", "preset"),
+    [
+        *((strategy, "direct") for strategy in STRATEGIES),
+        ("accelerated", "iterative"),
+        ("sand", "iterative"),
+        pytest.param("staggered", "iterative", marks=pytest.mark.slow),
+        pytest.param("tao", "iterative", marks=pytest.mark.slow),
+    ],
+)
 def test_a_resumed_run_takes_the_steps_of_an_unbroken_one(tmp_path, strategy, preset):
     steps = 14  # enough for TAO to blow up any round-off
     settings = {

@@ -50,6 +50,7 @@ def test_reaches_the_energy_of_an_independent_implementation(strategy, settings,
     assert np.all(np.diff(energies) <= 1e-10 * energy)
 
 
+@pytest.mark.slow
 def test_tao_comes_within_five_percent_of_that_energy():
     result = topopt.optimize(paper({**CONSTRAINT, **STRATEGIES["tao"], "solver.tolerance": 1e-2}))
     assert result.converged and result.energy < 1.05 * 43.26e6
