@@ -8,6 +8,7 @@ import signal
 import sys
 import time
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 import pytest
@@ -45,14 +46,14 @@ def stop_at(step):
     return lambda row, _: row["step"] == step
 
 
+SLOW_TO_RESUME = {("staggered", "iterative"), ("tao", "iterative")}
+
+
 @pytest.mark.parametrize(
     ("strategy", "preset"),
     [
-        *((strategy, "direct") for strategy in STRATEGIES),
-        ("accelerated", "iterative"),
-        ("sand", "iterative"),
-        pytest.param("staggered", "iterative", marks=pytest.mark.slow),
-        pytest.param("tao", "iterative", marks=pytest.mark.slow),
+        pytest.param(*case, marks=pytest.mark.slow if case in SLOW_TO_RESUME else ())
+        for case in product(STRATEGIES, ["direct", "iterative"])
     ],
 )
 def test_a_resumed_run_takes_the_steps_of_an_unbroken_one(tmp_path, strategy, preset):

@@ -136,7 +136,8 @@ def test_iterative_solvers_follow_the_direct_ones_in_3d(tmp_path, strategy, simp
 
 
 @pytest.mark.parametrize(
-    "strategy", ["accelerated", "sand", "staggered", pytest.param("tao", marks=pytest.mark.slow)]
+    "strategy",
+    [pytest.param(name, marks=pytest.mark.slow if name == "tao" else ()) for name in STRATEGIES],
 )
 def test_matching_the_volume_finds_its_cost(strategy):
     settings = {**STRATEGIES[strategy], "design.match_volume": True, "design.volume_fraction": 0.35}
